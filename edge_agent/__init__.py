@@ -1,0 +1,1 @@
+"""Wear monitoring for a plant's gateway."""

@@ -1,0 +1,41 @@
+"""The `edge-agent` command. Each command is one module, which imports its heavy parts only when run."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from edge_agent.errors import InputError
+
+COMMANDS = (
+    *("demo", "discover", "decode", "check", "run", "status"),
+    *("record", "import", "ack", "shelve"),
+    *("replay", "fit", "backtest", "plan", "backup"),
+)
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+@app.callback()
+def _about() -> None:
+    """Watch wear from MQTT readings, and tell staff when to inspect, maintain or replace."""
+
+
+for _name in COMMANDS:
+    _module = f"{__name__}.{'import_' if _name == 'import' else _name}"
+    if find_spec(_module):
+        app.command(_name)(import_module(_module).command)
+
+
+def main() -> None:
+    # The arrays here are small: a pool of BLAS threads would only cost memory and time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="edge-agent")
+    except InputError as error:
+        print(f"edge-agent: {error}", file=sys.stderr)
+        sys.exit(2)

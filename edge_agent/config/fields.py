@@ -1,0 +1,120 @@
+"""The kinds of value that the tables share."""
+
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from edge_agent.errors import suggest
+from edge_agent.models.base import Limit, Normal
+
+_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0}
+_DURATION_PART = re.compile(r"(\d+\.?\d*|\.\d+)\s*(ms|min|[smhdw])\s*")
+_SIZE = re.compile(r"(\d+\.?\d*)\s*([kmgt]?)(i?)b")
+
+
+class Table(BaseModel):
+    """A TOML table. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+
+def parse_duration(value: object) -> float:
+    """Seconds, from a number of them or from text.
+
+    >>> parse_duration("1h30min")
+    5400.0
+    """
+    if isinstance(value, int | float) and not isinstance(value, bool) and value >= 0:
+        return float(value)
+    text = str(value).strip().lower()
+    if not text or _DURATION_PART.sub("", text):
+        raise ValueError(f'{value!r} is not a duration. Write it like "90s", "15min", "8h" or "2d"')
+    return sum(float(number) * _SECONDS[unit] for number, unit in _DURATION_PART.findall(text))
+
+
+def _parse_size(value: object) -> int:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    match = _SIZE.fullmatch(str(value).strip().lower())
+    if not match:
+        raise ValueError(f'{value!r} is not a size. Write it like "500MB" or "2GB"')
+    power = " kmgt".index(match[2] or " ")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, available_timezones()) or ' Use a name such as "Europe/Berlin".'
+        raise ValueError(f"{name!r} is not a time zone.{hint}") from None
+    return name
+
+
+def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+def _topic_level(name: str) -> str:
+    if not 0 < len(name) <= 100 or not name.isprintable() or set(name) & set("/+#\\"):
+        raise ValueError("it goes into topics, so use 1 to 100 printable characters, without / + # or \\")
+    return name
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean), Field(ge=-1e100, le=1e100)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Duration = Annotated[float, BeforeValidator(parse_duration)]
+Size = Annotated[int, BeforeValidator(_parse_size), Field(gt=0)]
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+LocalPath = Annotated[Path, AfterValidator(_from_config_folder)]
+Name = Annotated[str, AfterValidator(_topic_level)]
+Globs = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
+
+
+def matches(name: str, globs: Iterable[str]) -> bool:
+    return any(name == glob or fnmatchcase(name, glob) for glob in globs)
+
+
+class Uncertain(Table):
+    """`{ mean, sd }`, or a plain number."""
+
+    mean: Number
+    sd: NonNegative = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_number(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"mean": value}
+
+    def normal(self) -> Normal:
+        return Normal(self.mean, self.sd)
+
+
+class LimitTable(Uncertain):
+    floor: Number | None = None
+
+    def limit(self) -> Limit:
+        return Limit(self.mean, self.sd, self.floor)

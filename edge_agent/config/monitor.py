@@ -1,0 +1,114 @@
+"""`[[monitor]]`: how a signal is modelled and acted on."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from edge_agent.config.fields import Duration, Globs, LimitTable, Name, Number, Table, matches
+from edge_agent.config.hazard import HazardTable
+from edge_agent.config.phased import PhasedTable
+from edge_agent.config.policy import MaintenanceTable, PolicyTable
+from edge_agent.config.wiener import WienerTable
+
+SECONDS_PER_UNIT = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "months": 365.25 * 86400 / 12}
+
+
+def _wiener_by_default(table: Any) -> Any:
+    return {"kind": "wiener"} | table if isinstance(table, dict) else table
+
+
+ModelTable = Annotated[
+    WienerTable | PhasedTable | HazardTable, Field(discriminator="kind"), BeforeValidator(_wiener_by_default)
+]
+
+
+class Running(Table):
+    """The machine runs while this signal is above this level."""
+
+    signal: str
+    above: Number = 0.0
+
+
+class Valid(Table):
+    """`{ min, max }`, or `[min, max]`."""
+
+    min: Number = -1e100
+    max: Number = 1e100
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pair(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and len(value) == 2:
+            return {"min": value[0], "max": value[1]}
+        return value
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError("give the lowest valid value first, then the highest")
+        return self
+
+
+class Monitor(Table):
+    name: Name
+    assets: Globs = ("*",)
+    signal: str | None = Field(None, min_length=1)
+    unit: str = Field("h", min_length=1)
+    signal_unit: str = ""
+    limit: LimitTable | None = None
+    falling: bool = False
+    learn: bool | None = None
+    running: Running | None = None
+    age_signal: str | None = None
+    valid: Valid | None = None
+    silent_after: Duration | None = None
+    model: ModelTable | None = None
+    maintenance: MaintenanceTable | None = None
+    policy: PolicyTable = PolicyTable()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_model_is_none(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("model") in ({}, {"kind": "wiener"}):
+            return table | {"model": None}
+        return table
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        hazard = isinstance(self.model, HazardTable)
+        if not self.signals and not hazard:
+            raise ValueError('add the key `signal`, naming what to watch, such as signal = "velocity_rms"')
+        if self.signal and self.model and self.model.weights:
+            raise ValueError("`model.weights` already names the signals, so remove the key `signal`")
+        if self.limit is None and not hazard:
+            raise ValueError("add the key `limit`, the level at which the asset has failed")
+        if self.name == "*":
+            raise ValueError('`name` cannot be "*", which in an event means every monitor')
+        if self.age_signal in self.signals:
+            raise ValueError("`age_signal` is the signal being watched; name the hour meter or counter")
+        return self
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The signals that the model reads."""
+        if self.model and self.model.weights:
+            return tuple(self.model.weights)
+        return (self.signal,) if self.signal else ()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """Those signals, and the ones that tell the age."""
+        context = (self.age_signal, self.running.signal if self.running else None)
+        return tuple(dict.fromkeys(self.signals + tuple(signal for signal in context if signal)))
+
+    @property
+    def seconds_per_unit(self) -> float | None:
+        """None where age doesn't follow the clock."""
+        return SECONDS_PER_UNIT.get(self.unit)
+
+    @property
+    def learns(self) -> bool:
+        return self.model is None if self.learn is None else self.learn
+
+    def watches(self, asset: str) -> bool:
+        return matches(asset, self.assets)

@@ -1,0 +1,42 @@
+"""`[monitor.policy]` and `[monitor.maintenance]`."""
+
+from pydantic import Field
+
+from edge_agent.config.fields import NonNegative, Number, Positive, Table
+
+
+class CostsTable(Table):
+    inspect: Positive | None = None
+    maintain: Positive | None = None
+    replace: Positive | None = None
+    failure: Positive | None = None
+
+
+class DowntimeTable(Table):
+    maintain: NonNegative = 0.0
+    failure: NonNegative = 0.0
+
+
+class PolicyTable(Table):
+    costs: CostsTable = CostsTable()
+    min_reliability: float = Field(0.95, gt=0, lt=1)
+    lead_time: NonNegative = 0.0
+    notice: NonNegative | None = None
+    maintain_at: Number | None = None
+    replace_at: Number | None = None
+    inspect_step: Positive | None = None
+    inspect_hazard: Positive | None = None
+    maintain_hazard: Positive | None = None
+    downtime: DowntimeTable | None = None
+    min_availability: float | None = Field(None, gt=0, lt=1)
+
+
+class ResidualTable(Table):
+    a: Positive
+    b: NonNegative
+
+
+class MaintenanceTable(Table):
+    max_count: int | None = Field(None, ge=0)
+    drift_growth: NonNegative = 0.0
+    residual: ResidualTable | None = None

@@ -1,0 +1,1 @@
+"""From a remaining-life distribution and costs to an action and its timing."""

@@ -1,0 +1,38 @@
+"""The history that the engine writes and sometimes reads back, wherever it is kept."""
+
+from typing import Protocol
+
+from edge_agent.records import Entry, Life, Sample
+
+
+class Journal(Protocol):
+    """Every read sees every earlier write, committed or not. Only `add` is on the hot path."""
+
+    def add(self, sample: Sample) -> None:
+        """Keep a sample, in place of any with the same identity. It is not changed afterwards."""
+
+    def samples_at(self, asset: str, monitor: str, signal: str, time: float) -> list[Sample]:
+        """The samples of one signal at exactly this time."""
+
+    def has_undated(self, like: Sample, since: float) -> bool:
+        """Whether this signal has an undated sample, at or after `since`, of that stated age and value."""
+
+    def samples(self, asset: str, monitor: str, first_life: int) -> list[Sample]:
+        """The samples of this life and later ones, by time and then ordinal."""
+
+    def put_life(self, life: Life) -> None:
+        """Keep a copy of a life, in place of any with the same number."""
+
+    def drop_lives(self, asset: str, monitor: str, after: int) -> None:
+        """Forget the lives with a higher number. Their samples stay."""
+
+    def lives(self, asset: str, monitor: str) -> list[Life]:
+        """By number."""
+
+    def put_entry(self, entry: Entry) -> None:
+        """Keep an entry, in place of any with the same id."""
+
+    def drop_entry(self, entry: Entry) -> None: ...
+
+    def entries(self, asset: str, monitor: str) -> list[Entry]:
+        """By time and then id."""

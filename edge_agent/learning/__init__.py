@@ -1,0 +1,1 @@
+"""Fitting, model choice and backtests."""

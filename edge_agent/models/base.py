@@ -1,0 +1,114 @@
+"""The one seam between the engine and every kind of model.
+
+Ages are in the monitor's unit. Levels are in the signal's own units and direction: transforms and
+falling signals stay inside the model.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+State = TypeVar("State", bound=Struct)
+
+
+class Normal(NamedTuple):
+    mean: float
+    sd: float = 0.0
+
+
+class Limit(NamedTuple):
+    """The level of failure: normal, and cut off at `floor` on the healthy side. Fixed if `sd` is 0."""
+
+    mean: float
+    sd: float = 0.0
+    floor: float | None = None
+
+
+class Update(IntEnum):
+    """What a model made of a reading."""
+
+    TAKEN = 0
+    SET_ASIDE = 1  # wild, and so far alone
+    JUMPED = 2  # a believed jump: it moved the level and taught nothing about the drift
+    CHANGED = 3  # a change of phase was declared
+
+
+class Estimate(Struct, kw_only=True, gc=False):
+    level: float | None = None
+    level_sd: float | None = None
+    drift: float | None = None
+    drift_sd: float | None = None
+    phase: int | None = None
+    changed_at: float | None = None
+    hazard: float | None = None
+    # The age at which the model noticed that wear had sped up, for as long as the new pace matters.
+    sped_up_at: float | None = None
+
+
+class Forecast(ABC):
+    """The remaining life, given that the asset has not yet failed. A wait is age from now."""
+
+    @abstractmethod
+    def cdf(self, waits: Floats) -> Floats:
+        """The chance of failure within each wait. It may stay below 1 for ever."""
+
+    @abstractmethod
+    def quantile(self, chance: float) -> float | None:
+        """The wait by which failure has this chance, or None if it never does."""
+
+
+class LevelForecast(Forecast):
+    """The forecast of a model that has a level."""
+
+    @abstractmethod
+    def chance_past(self, level: float, waits: Floats) -> Floats:
+        """The chance that wear is past `level` after each wait."""
+
+    @abstractmethod
+    def level_quantile(self, chance: float, waits: Floats) -> Floats:
+        """The level after each wait, at this quantile of the signal's own values."""
+
+    @abstractmethod
+    def median_wait(self, level: float) -> float | None:
+        """The median wait to first reach `level`: 0 if past it, None if it may never be reached."""
+
+
+class Model(ABC, Generic[State]):
+    """One monitor's parameters, shared by its assets. Each life has a state, which is plain data."""
+
+    state_type: type[State]
+    # True where the latest value says everything, so that giving one twice does no harm.
+    memoryless = False
+
+    @abstractmethod
+    def new_state(self) -> State:
+        """The state of a part with no readings."""
+
+    @abstractmethod
+    def update(self, state: State, age: float, value: float) -> Update:
+        """Take one value, in place, in constant time and memory. Ages never fall, but may repeat."""
+
+    @abstractmethod
+    def level(self, state: State) -> float | None:
+        """The estimated level. It is asked for after every reading, so it is cheap."""
+
+    @abstractmethod
+    def maintain(self, state: State, age: float, count: int) -> None:
+        """Apply this life's `count`-th maintenance, in place."""
+
+    @abstractmethod
+    def estimate(self, state: State) -> Estimate: ...
+
+    @abstractmethod
+    def forecast(self, state: State) -> Forecast | None:
+        """None while there is too little evidence for one."""
+
+    def combine(self, values: Mapping[str, float]) -> float | None:
+        """One value for `update` from the latest of each signal; None while too few are known."""
+        return next(iter(values.values()), None)

@@ -1,0 +1,1 @@
+"""InfluxDB, notifications and results on MQTT."""

@@ -1,0 +1,1 @@
+"""Connections, threads and signals: wires the parts together."""
