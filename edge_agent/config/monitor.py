@@ -52,8 +52,8 @@ class Valid(Table):
 class Monitor(Table):
     name: Name
     assets: Globs = ("*",)
-    signal: str | None = Field(None, min_length=1)
-    unit: str = Field("h", min_length=1)
+    signal: str | None = Field(default=None, min_length=1)
+    unit: str = Field(default="h", min_length=1)
     signal_unit: str = ""
     limit: LimitTable | None = None
     falling: bool = False

@@ -19,7 +19,7 @@ class DowntimeTable(Table):
 
 class PolicyTable(Table):
     costs: CostsTable = CostsTable()
-    min_reliability: float = Field(0.95, gt=0, lt=1)
+    min_reliability: float = Field(default=0.95, gt=0, lt=1)
     lead_time: NonNegative = 0.0
     notice: NonNegative | None = None
     maintain_at: Number | None = None
@@ -28,7 +28,7 @@ class PolicyTable(Table):
     inspect_hazard: Positive | None = None
     maintain_hazard: Positive | None = None
     downtime: DowntimeTable | None = None
-    min_availability: float | None = Field(None, gt=0, lt=1)
+    min_availability: float | None = Field(default=None, gt=0, lt=1)
 
 
 class ResidualTable(Table):
@@ -37,6 +37,6 @@ class ResidualTable(Table):
 
 
 class MaintenanceTable(Table):
-    max_count: int | None = Field(None, ge=0)
+    max_count: int | None = Field(default=None, ge=0)
     drift_growth: NonNegative = 0.0
     residual: ResidualTable | None = None

@@ -16,16 +16,16 @@ from edge_agent.config.web import Web
 
 class Alerts(Table):
     on_delay: Duration = 5.0
-    deadband: float = Field(0.05, ge=0, lt=1)
+    deadband: float = Field(default=0.05, ge=0, lt=1)
     remind_every: Duration = 4 * 3600.0
 
 
 class Config(Table):
     name: Name = "edge-agent"
-    state_dir: LocalPath = Field(Path("state"), validate_default=True)
+    state_dir: LocalPath = Field(default=Path("state"), validate_default=True)
     assess_every: Duration = 60.0
     timezone: TimeZone | None = None
-    max_assets: int = Field(50_000, gt=0)
+    max_assets: int = Field(default=50_000, gt=0)
     include: Globs = ()
     mqtt: Mqtt = Mqtt()
     influxdb: InfluxDb | None = None
