@@ -1,0 +1,85 @@
+"""The lives to learn from, cut from a table's rows or from the agent's stored history."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge_agent.models.base import Floats
+from edge_agent.records import Entry, Event, Life, Reading, Sample, Use
+
+Row = list[Reading] | Event
+
+
+@dataclass(frozen=True, eq=False)
+class PastLife:
+    """One part's readings, from new to its end or to the end of the records."""
+
+    asset: str
+    number: int  # among this asset's lives, from 1
+    signals: tuple[str, ...]
+    ages: Floats  # never falling; empty where only the end is known
+    values: Floats  # a row for each age and a column for each signal; NaN where it was not measured
+    end_age: float  # of the event that ended it, or else of its last reading
+    failed: bool = False  # ended by a `failed` event
+    maintained: tuple[float, ...] = ()  # the age at each maintenance
+
+    @property
+    def name(self) -> str:
+        return self.asset if self.number == 1 else f"{self.asset}, life {self.number}"
+
+    def until(self, age: float) -> "PastLife":
+        """This life as it stood at an earlier age."""
+        if age >= self.end_age:
+            return self
+        kept = self.ages <= age
+        maintained = tuple(at for at in self.maintained if at <= age)
+        return replace(
+            self,
+            ages=self.ages[kept],
+            values=self.values[kept],
+            end_age=age,
+            failed=False,
+            maintained=maintained,
+        )
+
+
+def from_samples(
+    signals: Sequence[str], lives: Iterable[Life], samples: Iterable[Sample], entries: Iterable[Entry] = ()
+) -> list[PastLife]:
+    """The lives of one asset under one monitor, from what its journal holds."""
+    columns = {signal: column for column, signal in enumerate(signals)}
+    by_life: dict[int, list[tuple[float, int, float]]] = {}
+    for sample in samples:
+        # Wild values stay in: the model being fitted decides for itself which they are.
+        if sample.use <= Use.SET_ASIDE and sample.age is not None and sample.signal in columns:
+            by_life.setdefault(sample.life, []).append((sample.age, columns[sample.signal], sample.value))
+    maintenances = [entry for entry in entries if entry.event.event == "maintained"]
+    found = []
+    for life in lives:
+        ages, values = _table(by_life.get(life.number, []), len(columns))
+        end_age = max([*ages[-1:], life.end_age or 0.0])
+        if len(ages) or end_age > 0:
+            maintained = tuple(e.age for e in maintenances if e.life == life.number and e.age is not None)
+            failed = life.outcome == "failed"
+            found.append(
+                PastLife(
+                    life.asset, life.number, tuple(signals), ages, values, float(end_age), failed, maintained
+                )
+            )
+    return found
+
+
+def _table(cells: list[tuple[float, int, float]], width: int) -> tuple[Floats, Floats]:
+    """A row for each age, and another for each second measurement at that age."""
+    ages: list[float] = []
+    rows: list[list[float]] = []
+    filled: set[int] = set()
+    for age, column, value in sorted(cells, key=lambda cell: cell[0]):
+        if not ages or age != ages[-1] or column in filled:
+            ages.append(age)
+            rows.append([np.nan] * width)
+            filled.clear()
+        rows[-1][column] = value
+        filled.add(column)
+    return np.array(ages, dtype=float), np.array(rows, dtype=float).reshape(len(ages), width)

@@ -1,0 +1,43 @@
+"""What the user asks of a fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from edge_agent.config.fields import LimitTable
+from edge_agent.config.monitor import Monitor
+
+Kind = Literal["wiener", "phased", "hazard"]
+
+# Told what is being done, and the share of the whole job that is finished.
+Progress = Callable[[str, float], None]
+
+
+def no_progress(_doing: str, _share: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Options:
+    signals: tuple[str, ...] = ()
+    kind: Kind | None = None  # None: Wiener or phased, whichever predicts better
+    limit: LimitTable | None = None  # None: fitted to the levels at which lives failed
+    falling: bool | None = None  # None: from the data
+    unit: str = "h"
+    variance: float = 0.9  # hazards: the share of the signals' variance that is kept
+    log1p: bool = False  # hazards
+    # The fitted monitor keeps all of this one's keys but `signal`, `unit`, `limit`, `falling` and `model`.
+    like: Monitor | None = None
+
+    def monitor(self, **fitted: Any) -> Monitor:
+        """A monitor with these keys, and the rest from `like`."""
+        replaced = {"signal", "limit", "falling", "model"}
+        given = self.like.model_fields_set - replaced if self.like else set()
+        kept = {key: getattr(self.like, key) for key in given}
+        return Monitor.model_validate({"name": self._name()} | kept | {"unit": self.unit} | fitted)
+
+    def _name(self) -> str:
+        if len(self.signals) != 1 or self.kind == "hazard":
+            return "hazard" if self.kind == "hazard" else "health"
+        letters = (c if c.isprintable() and c not in "/+#\\*" else "-" for c in self.signals[0])
+        return "".join(letters)[:100]

@@ -1,0 +1,105 @@
+"""What a fit and a backtest give back."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from edge_agent.config.monitor import Monitor
+from edge_agent.learning.lives import PastLife
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A form that was tried."""
+
+    form: str  # in plain words
+    log_likelihood: float
+    error: float | None = None  # long-range, as a share of life; None where the likelihood decides
+    chosen: bool = False
+
+
+@dataclass(frozen=True)
+class Fit:
+    monitor: Monitor
+    log_likelihood: float
+    candidates: tuple[Candidate, ...] = ()  # best first
+    findings: tuple[str, ...] = ()  # plain sentences: what was chosen, and how good it is
+    warnings: tuple[str, ...] = ()  # plain sentences: what to distrust, and the cure
+    converged: bool = True
+    lives: int = 0
+    failures: int = 0
+    # Phased fits: the likeliest age of each change, by the life's name.
+    change_ages: dict[str, tuple[float, ...]] | None = None
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The remaining life as predicted at one reading, beside the truth."""
+
+    share: float  # of the true life: 0.3, 0.4 … 0.9
+    age: float  # of the last reading before that
+    truth: float
+    rul_p05: float | None
+    rul_p50: float | None
+    rul_p95: float | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One life, as a monitor or a baseline would have run it."""
+
+    life: PastLife
+    true_life: float | None  # None: it was not seen to fail, so it is not scored
+    predictions: tuple[Prediction, ...] = ()
+    replaced_at: float | None = None  # None: it failed first
+    monitor: Monitor | None = None  # the one that ran it; None for a baseline
+
+
+@dataclass(frozen=True)
+class Scores:
+    """None where there is nothing to measure."""
+
+    error: float | None = None
+    within_20: float | None = None
+    coverage: float | None = None
+    cost_ratio: float | None = None
+    rmse: float | None = None  # in age; a missing prediction is out by the whole life
+    cost_rate: float | None = None  # per unit of age
+    predictions: int = 0
+    missing: int = 0  # predictions with no median
+    scored_lives: int = 0
+    missed_failures: int = 0  # lives that failed before they were replaced
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A simple rule, learned on the same folds."""
+
+    setting: float | None  # the age or alarm level that is best over all lives; None: run to failure
+    scores: Scores
+
+
+@dataclass(frozen=True)
+class Backtest:
+    scores: Scores
+    trials: tuple[Trial, ...]  # every life, in order of appearance
+    fixed_age: Baseline
+    fixed_alarm: Baseline | None  # None where there is no level to alarm on
+    unit: str
+    replace_cost: float
+    failure_cost: float
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The published form."""
+
+        def plain(baseline: Baseline | None, key: str) -> dict[str, Any] | None:
+            return {key: baseline.setting} | asdict(baseline.scores) if baseline else None
+
+        return asdict(self.scores) | {
+            "lives": len(self.trials),
+            "unit": self.unit,
+            "costs": {"replace": self.replace_cost, "failure": self.failure_cost},
+            "fixed_age": plain(self.fixed_age, "age"),
+            "fixed_alarm": plain(self.fixed_alarm, "level"),
+            "warnings": list(self.warnings),
+        }
