@@ -15,6 +15,8 @@ class Candidate:
     log_likelihood: float
     error: float | None = None  # long-range, as a share of life; None where the likelihood decides
     chosen: bool = False
+    aic: float | None = None  # life distributions
+    ks_p: float | None = None  # life distributions: the p-value of the Kolmogorov-Smirnov test
 
 
 @dataclass(frozen=True)
