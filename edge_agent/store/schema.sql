@@ -1,6 +1,6 @@
 -- The state file. Times are seconds since 1970, UTC. PRAGMA user_version holds the format version.
 
--- Small JSON values by name: counters, the agent's health, Sparkplug births.
+-- Small values by name, such as Sparkplug births and the topics subscribed to.
 CREATE TABLE setting (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
 
 -- The engine's saved state, opaque here. Under the kind 'track', `name` is the monitor.
@@ -25,17 +25,36 @@ CREATE TABLE alert (
 );
 CREATE INDEX alert_by_asset ON alert (asset, monitor);
 
+-- One signal in the history of one monitor. `kept` counts its settled samples, and `settled_until` is
+-- the time of the latest. Only later samples are ever in `recent`.
 CREATE TABLE stream (
     id INTEGER PRIMARY KEY, asset TEXT NOT NULL, monitor TEXT NOT NULL, signal TEXT NOT NULL,
+    kept INTEGER NOT NULL DEFAULT 0, settled_until REAL NOT NULL DEFAULT -1e300,
     UNIQUE (asset, monitor, signal)
 );
 
-CREATE TABLE sample (
+CREATE TABLE settled (
     stream INTEGER NOT NULL, time REAL NOT NULL, ordinal INTEGER NOT NULL,
     value REAL NOT NULL, dated INTEGER NOT NULL, stated_age REAL,
     use INTEGER NOT NULL, life INTEGER NOT NULL, age REAL, combined REAL, level REAL,
     PRIMARY KEY (stream, time, ordinal)
 ) WITHOUT ROWID;
+
+-- In `settled`, a commit would rewrite one page for each stream that it touches. So new samples wait
+-- here, where the 256 streams of a shelf fill pages together, and are settled a shelf at a time.
+CREATE TABLE recent (
+    shelf INTEGER NOT NULL, time REAL NOT NULL, stream INTEGER NOT NULL, ordinal INTEGER NOT NULL,
+    value REAL NOT NULL, dated INTEGER NOT NULL, stated_age REAL,
+    use INTEGER NOT NULL, life INTEGER NOT NULL, age REAL, combined REAL, level REAL,
+    PRIMARY KEY (shelf, time, stream, ordinal)
+) WITHOUT ROWID;
+
+-- The history. Read it with `WHERE stream = ?`: in a join, SQLite may go through all of it.
+CREATE VIEW sample AS
+    SELECT stream, time, ordinal, value, dated, stated_age, use, life, age, combined, level FROM settled
+    UNION ALL
+    SELECT id, time, ordinal, value, dated, stated_age, use, life, age, combined, level
+    FROM stream CROSS JOIN recent ON shelf = id / 256 AND recent.stream = id;
 
 -- `record` is a Life as JSON.
 CREATE TABLE life (
@@ -59,6 +78,14 @@ CREATE TABLE outbox (
 );
 CREATE INDEX outbox_by_target ON outbox (target, id);
 CREATE UNIQUE INDEX outbox_by_key ON outbox (target, key) WHERE key IS NOT NULL;
+
+-- For each InfluxDB series but readings: its latest time in nanoseconds, and how many points were set
+-- apart from others.
+CREATE TABLE series (name TEXT PRIMARY KEY, latest INTEGER NOT NULL, repeats INTEGER NOT NULL) WITHOUT ROWID;
+
+-- The MQTT messages of the latest commits, by which a redelivery is known: six bytes for each.
+-- `id` counts the messages so far.
+CREATE TABLE receipt (id INTEGER PRIMARY KEY, marks BLOB NOT NULL);
 
 -- The latest input that was skipped.
 CREATE TABLE reject (

@@ -1,0 +1,193 @@
+"""The engine's journal in SQLite: samples, lives and the log of events."""
+
+import sqlite3
+from collections import Counter
+from typing import Any
+
+import msgspec
+
+from edge_agent.records import Entry, Life, Sample
+from edge_agent.store.transaction import Transaction
+
+STREAMS_ON_A_SHELF = 256  # as in the view `sample`
+SETTLE_AT = 8192
+_MAX_WAITING = 20_000
+_MAX_CACHED_STREAMS = 100_000
+_COLUMNS = "time, ordinal, value, dated, stated_age, use, life, age, combined, level"
+_NEVER = -1e300
+
+
+class Stream(msgspec.Struct, gc=False):
+    id: int
+    settled_until: float
+
+
+class History:
+    """Writes join the connection's transaction. On a read-only connection, only the reads work."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.transaction = Transaction(connection)
+        self._waiting: list[Sample] = []
+        self._streams: dict[tuple[str, str, str], Stream] = {}
+        self._streams_by_id: dict[int, Stream] = {}
+        self._on_shelf: Counter[int] | None = None
+
+    def add(self, sample: Sample) -> None:
+        self._waiting.append(sample)
+        if len(self._waiting) >= _MAX_WAITING:
+            self.write_waiting()
+
+    def samples_at(self, asset: str, monitor: str, signal: str, time: float) -> list[Sample]:
+        return self._read((asset, monitor, signal), "time = ?", time)
+
+    def has_undated(self, like: Sample, since: float) -> bool:
+        condition = "time >= ? AND NOT dated AND stated_age IS ? AND value = ? LIMIT 1"
+        key = like.asset, like.monitor, like.signal
+        return bool(self._read(key, condition, since, like.stated_age, like.value))
+
+    def samples(self, asset: str, monitor: str, first_life: int) -> list[Sample]:
+        self.write_waiting()
+        signals = self.transaction.read(
+            "SELECT signal FROM stream WHERE asset = ? AND monitor = ? ORDER BY id", asset, monitor
+        )
+        found = [
+            sample
+            for (signal,) in signals
+            for sample in self._read((asset, monitor, signal), "life >= ?", first_life)
+        ]
+        return sorted(found, key=lambda sample: (sample.time, sample.ordinal))
+
+    def put_life(self, life: Life) -> None:
+        row = life.asset, life.monitor, life.number, life.outcome, msgspec.json.encode(life)
+        self.transaction.write("REPLACE INTO life VALUES (?, ?, ?, ?, ?)", *row)
+
+    def drop_lives(self, asset: str, monitor: str, after: int) -> None:
+        self.transaction.write(
+            "DELETE FROM life WHERE asset = ? AND monitor = ? AND number > ?", asset, monitor, after
+        )
+
+    def lives(self, asset: str, monitor: str) -> list[Life]:
+        rows = self.transaction.read(
+            "SELECT record FROM life WHERE asset = ? AND monitor = ? ORDER BY number", asset, monitor
+        )
+        return [msgspec.json.decode(record, type=Life) for (record,) in rows]
+
+    def put_entry(self, entry: Entry) -> None:
+        event = entry.event
+        row = entry.id, event.asset, event.monitor, event.time, msgspec.json.encode(entry)
+        self.transaction.write("REPLACE INTO entry VALUES (?, ?, ?, ?, ?)", *row)
+
+    def drop_entry(self, entry: Entry) -> None:
+        self.transaction.write("DELETE FROM entry WHERE id = ?", entry.id)
+
+    def entries(self, asset: str, monitor: str) -> list[Entry]:
+        rows = self.transaction.read(
+            "SELECT record FROM entry WHERE asset = ? AND monitor = ? ORDER BY time, id", asset, monitor
+        )
+        return [msgspec.json.decode(record, type=Entry) for (record,) in rows]
+
+    def write_waiting(self) -> None:
+        if not self._waiting:
+            return
+        waiting, self._waiting = self._waiting, []
+        if len(self._streams) > _MAX_CACHED_STREAMS:
+            self._streams.clear()
+            self._streams_by_id.clear()
+        on_shelf = self._shelves()
+        recent: list[tuple[Any, ...]] = []
+        earlier: list[tuple[Any, ...]] = []
+        for sample in waiting:
+            key = sample.asset, sample.monitor, sample.signal
+            stream = self._streams.get(key) or self._find(key) or self._create(key)
+            (recent if sample.time > stream.settled_until else earlier).append(_row(stream.id, sample))
+        self.transaction.write_all(
+            f"REPLACE INTO recent (shelf, stream, {_COLUMNS})"
+            f" VALUES (?1 / {STREAMS_ON_A_SHELF}, ?1{', ?' * 10})",
+            recent,
+        )
+        on_shelf.update([row[0] // STREAMS_ON_A_SHELF for row in recent])
+        if earlier:
+            self._put_among_settled(earlier)
+        for shelf in [shelf for shelf, count in on_shelf.items() if count >= SETTLE_AT]:
+            self._settle(shelf)
+
+    def settle_all(self) -> None:
+        self.write_waiting()
+        for shelf in list(self._shelves()):
+            self._settle(shelf)
+
+    def _put_among_settled(self, rows: list[tuple[Any, ...]]) -> None:
+        self.transaction.write_all(
+            "UPDATE stream SET kept = kept + 1 WHERE id = ?1"
+            " AND NOT EXISTS (SELECT 1 FROM settled WHERE stream = ?1 AND time = ?2 AND ordinal = ?3)",
+            {row[:3] for row in rows},
+        )
+        self.transaction.write_all(f"REPLACE INTO settled (stream, {_COLUMNS}) VALUES (?{', ?' * 10})", rows)
+
+    def _settle(self, shelf: int) -> None:
+        transaction = self.transaction
+        totals = transaction.read(
+            "SELECT count(*), max(time), stream FROM recent WHERE shelf = ? GROUP BY stream", shelf
+        )
+        transaction.write(
+            f"REPLACE INTO settled (stream, {_COLUMNS})"
+            f" SELECT stream, {_COLUMNS} FROM recent WHERE shelf = ? ORDER BY stream, time, ordinal",
+            shelf,
+        )
+        transaction.write("DELETE FROM recent WHERE shelf = ?", shelf)
+        transaction.write_all("UPDATE stream SET kept = kept + ?, settled_until = ? WHERE id = ?", totals)
+        for _, latest, number in totals:
+            if stream := self._streams_by_id.get(number):
+                stream.settled_until = latest
+        del self._shelves()[shelf]
+
+    def _shelves(self) -> Counter[int]:
+        """About how many samples are on each shelf."""
+        if self._on_shelf is None:
+            counts = self.transaction.read("SELECT shelf, count(*) FROM recent GROUP BY shelf")
+            self._on_shelf = Counter(dict(counts))
+        return self._on_shelf
+
+    def _read(self, key: tuple[str, str, str], condition: str, *values: object) -> list[Sample]:
+        self.write_waiting()
+        stream = self._streams.get(key) or self._find(key)
+        if stream is None:
+            return []
+        rows = self.transaction.read(
+            f"SELECT {_COLUMNS} FROM sample WHERE stream = ? AND {condition}", stream.id, *values
+        )
+        return [Sample(*key, row[0], row[1], row[2], bool(row[3]), *row[4:]) for row in rows]
+
+    def _find(self, key: tuple[str, str, str]) -> Stream | None:
+        rows = self.transaction.read(
+            "SELECT id, settled_until FROM stream WHERE asset = ? AND monitor = ? AND signal = ?", *key
+        )
+        return self._remember(key, Stream(*rows[0])) if rows else None
+
+    def _create(self, key: tuple[str, str, str]) -> Stream:
+        self.transaction.write("INSERT INTO stream (asset, monitor, signal) VALUES (?, ?, ?)", *key)
+        ((number,),) = self.transaction.read("SELECT last_insert_rowid()")
+        return self._remember(key, Stream(number, _NEVER))
+
+    def _remember(self, key: tuple[str, str, str], stream: Stream) -> Stream:
+        self._streams[key] = self._streams_by_id[stream.id] = stream
+        return stream
+
+
+_NULL = float("nan")  # SQLite stores NaN as NULL, and Python binds a float much faster than None
+
+
+def _row(stream: int, sample: Sample) -> tuple[Any, ...]:
+    return (
+        stream,
+        sample.time,
+        sample.ordinal,
+        sample.value,
+        1 if sample.dated else 0,
+        _NULL if sample.stated_age is None else sample.stated_age,
+        int(sample.use),
+        sample.life,
+        _NULL if sample.age is None else sample.age,
+        _NULL if sample.combined is None else sample.combined,
+        _NULL if sample.level is None else sample.level,
+    )

@@ -1,0 +1,72 @@
+"""How staff's commands reach the agent from another thread or process, and how it answers."""
+
+import sqlite3
+import time
+from collections.abc import Callable
+
+import msgspec
+
+from edge_agent.errors import InputError
+from edge_agent.records import Command
+from edge_agent.store.transaction import Transaction
+
+_KEPT = 200
+_decoder: msgspec.json.Decoder[Command] = msgspec.json.Decoder(Command)
+
+
+def ask(
+    connection: sqlite3.Connection,
+    command: Command,
+    wake: Callable[[], None] = lambda: None,
+    timeout: float = 10.0,
+) -> bool:
+    """Hand a command to the agent: True once it is done and committed, False if it still waits.
+
+    Raises InputError, with the agent's reason, if it is refused or can't be stored.
+    """
+    deadline = time.monotonic() + timeout
+    number = _put(connection, command)
+    wake()
+    while True:
+        row = connection.execute("SELECT answer FROM inbox WHERE id = ?", (number,)).fetchone()
+        if row and row[0]:
+            raise InputError(row[0])
+        if not row or row[0] == "":
+            return True
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.02)
+
+
+def waiting(transaction: Transaction) -> list[tuple[int, float, Command]]:
+    """The id, time and command of those not yet answered, oldest first."""
+    rows = transaction.read("SELECT id, time, command FROM inbox WHERE answer IS NULL ORDER BY id LIMIT 20")
+    commands = []
+    for number, asked, text in rows:
+        try:
+            commands.append((number, asked, _decoder.decode(text)))
+        except msgspec.DecodeError as error:
+            answer(transaction, number, f"The agent can't read this command: {error}.")
+    return commands
+
+
+def answer(transaction: Transaction, number: int, refusal: str = "") -> None:
+    transaction.write("UPDATE inbox SET answer = ?, command = '' WHERE id = ?", refusal, number)
+    transaction.write("DELETE FROM inbox WHERE id <= ? AND answer IS NOT NULL", number - _KEPT)
+
+
+def _put(connection: sqlite3.Connection, command: Command) -> int | None:
+    # A busy agent frees the write lock only for moments, which SQLite's own slow retries would miss.
+    (patience,) = connection.execute("PRAGMA busy_timeout").fetchone()
+    deadline = time.monotonic() + 30
+    row = time.time(), msgspec.json.encode(command)
+    connection.execute("PRAGMA busy_timeout = 3")
+    try:
+        while True:
+            try:
+                return connection.execute("INSERT INTO inbox (time, command) VALUES (?, ?)", row).lastrowid
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise InputError(f"Nothing was recorded: {error}. Try again later.") from None
+    finally:
+        connection.execute(f"PRAGMA busy_timeout = {patience}")
