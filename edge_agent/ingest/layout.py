@@ -1,0 +1,18 @@
+"""What a user can say about a table, where it cannot be told from the table itself."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Layout:
+    asset_column: str | None = None
+    age_column: str | None = None
+    time_column: str | None = None
+    date_order: str | None = None  # "dmy", "mdy" or "ymd"
+    decimal: str | None = None  # "point" or "comma"
+    encoding: str | None = None
+    timezone: str | None = None  # None: the machine's
+
+    def in_zone(self, timezone: str | None) -> "Layout":
+        """With this time zone, unless it has one."""
+        return replace(self, timezone=self.timezone or timezone)
