@@ -20,7 +20,7 @@ def state_file(state_dir: Path) -> Path:
     return state_dir / "state.db"
 
 
-def connect(state_dir: Path, *, write: bool = False) -> sqlite3.Connection:
+def connect(state_dir: Path, *, write: bool = False, even_if_older: bool = False) -> sqlite3.Connection:
     """A connection for a thread or process beside the agent's own. It is in autocommit mode.
 
     Raises InputError if there is no state yet, or this version can't read it.
@@ -34,7 +34,7 @@ def connect(state_dir: Path, *, write: bool = False) -> sqlite3.Connection:
             version = _version(connection, path)
             if version == 0:
                 raise _absent(path)
-            if version < len(MIGRATIONS):
+            if version < len(MIGRATIONS) and not even_if_older:
                 raise InputError(f"{path} is from an older version. Restart the agent, which updates it.")
             connection.execute("PRAGMA synchronous = FULL")
         except BaseException:

@@ -1,0 +1,183 @@
+"""The agent's connection to the broker, driven from the agent's own thread.
+
+Each connection has its own paho client, and what is still to be acknowledged ends with it. So an
+acknowledgement can never reach a later connection, where its packet id would mean another message.
+"""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from edge_agent.config import Config
+from edge_agent.health import Link
+from edge_agent.service.broker import BrokerError, client_id, dial, exchange, hang_up, wait_for
+from edge_agent.service.subscriptions import Subscriptions
+
+log = logging.getLogger(__name__)
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+_STEADY_AFTER = 20.0  # a connection that lasts this long resets the pause
+
+
+class Intake:
+    """`former` are filters that the session may still hold from an earlier configuration."""
+
+    def __init__(
+        self,
+        config: Config,
+        filters: Iterable[str],
+        former: Iterable[str],
+        take: Callable[[MQTTMessage], None],
+        wake: Callable[[], None],
+    ) -> None:
+        self.config = config
+        self.subscriptions = Subscriptions(filters)
+        self.former = set(former) - set(self.subscriptions.filters)
+        self.link = Link(name="broker", address=config.mqtt.address)
+        self.connections = 0
+        self.unacknowledged: list[int] = []
+        self._take, self._wake = take, wake
+        self._status_topic = f"{config.mqtt.prefix}/gateways/{config.name}"
+        self._client: Client | None = None
+        self._dialling: Future[Client] | None = None
+        self._pause = _FIRST_PAUSE
+        self._dial_at = self._connected_at = 0.0
+        self._received = False
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    def maintain(self) -> None:
+        """Keep the connection alive, or work towards a new one. It never blocks."""
+        if self._client:
+            self._client.loop_misc()
+        elif self._dialling is None:
+            if time.monotonic() >= self._dial_at:
+                self._dialling = Future()
+                threading.Thread(target=self._dial, args=(self._dialling,), name="dial", daemon=True).start()
+        elif self._dialling.done():
+            dialled, self._dialling = self._dialling, None
+            try:
+                self._adopt(dialled.result())
+            except BrokerError as error:
+                self._retry_later(str(error))
+
+    def wait(self, seconds: float, bell: socket.socket) -> None:
+        if self._client is None and self._dialling is None:
+            seconds = min(seconds, self._dial_at - time.monotonic())
+        wait_for(self._client, seconds, bell)
+        if self._client and self._client.want_write():
+            self._client.loop_write()
+
+    def receive(self) -> bool:
+        """Read what waits, about one packet of it. False if that was not a message."""
+        self._received = False
+        if self._client:
+            self._client.loop_read()
+        return self._received
+
+    def acknowledge(self) -> None:
+        """Call only when every message taken so far is committed."""
+        packet_ids, self.unacknowledged = self.unacknowledged, []
+        if client := self._client:
+            for packet_id in packet_ids:
+                client.ack(packet_id, 1)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """At most once, and only while connected."""
+        if self._client:
+            self._client.publish(topic, payload)
+
+    def resubscribe(self, filters: Iterable[str]) -> None:
+        subscriptions = Subscriptions(filters)
+        if subscriptions.filters == self.subscriptions.filters and not self.subscriptions.refused:
+            return
+        self.former = (self.former | set(self.subscriptions.filters)) - set(subscriptions.filters)
+        self.subscriptions = subscriptions
+        if self._client:
+            self._subscribe(self._client)
+
+    def close(self, why: str) -> None:
+        """Say `offline` and leave. The broker keeps what was not acknowledged. `maintain` dials again."""
+        if self._dialling:
+            self._dialling.add_done_callback(lambda done: done.exception() or hang_up(done.result()))
+            self._dialling = None
+        if client := self._client:
+            self._client, self.unacknowledged = None, []
+            client.on_message = client.on_disconnect = client.on_subscribe = None
+            receipt = client.publish(self._status_topic, "offline", qos=1, retain=True)
+            if receipt.rc == 0 and exchange(client, receipt.is_published, 1.0):
+                hang_up(client)
+            elif connection := client.socket():
+                connection.close()  # with no goodbye, so that the last will says it
+        self._report(why)
+
+    def _dial(self, outcome: Future[Client]) -> None:
+        try:
+            outcome.set_result(dial(self.config.mqtt, client_id(self.config), self._status_topic))
+        except Exception as error:
+            outcome.set_exception(error)
+        self._wake()
+
+    def _adopt(self, client: Client) -> None:
+        self._client, self._connected_at = client, time.monotonic()
+        self.connections += 1
+        client.on_message = self._on_message
+        client.on_disconnect = self._on_disconnect
+        self._subscribe(client)
+
+    def _subscribe(self, client: Client) -> None:
+        self.subscriptions.send(client, self._on_subscribed)
+        if self.former:
+            client.on_unsubscribe = lambda *_: self.former.clear()
+            client.unsubscribe(sorted(self.former))
+
+    def _on_subscribed(self) -> None:
+        if client := self._client:
+            client.publish(self._status_topic, "online", qos=1, retain=True)
+            topics = ", ".join(self.subscriptions.filters)
+            version = "5" if client.protocol == 5 else "3.1.1"
+            log.info("Connected to %s with MQTT %s, for %s", self.link.address, version, topics)
+            if problem := self.subscriptions.problem:
+                log.error("%s", problem)
+            self._report(problem)
+
+    def _on_message(self, _: Client, __: object, message: MQTTMessage) -> None:
+        self._received = True
+        if message.qos:
+            self.unacknowledged.append(message.mid)
+        if not (self.subscriptions.numbers and self.subscriptions.is_extra_copy(message)):
+            self._take(message)
+
+    def _on_disconnect(self, client: Client, _: object, __: object, reason: ReasonCode, ___: object) -> None:
+        if client is not self._client:
+            return
+        self._client, self.unacknowledged = None, []
+        if time.monotonic() - self._connected_at > _STEADY_AFTER:
+            self._pause = _FIRST_PAUSE
+        named = reason.is_failure and reason != "Unspecified error"
+        problem = f"Lost the broker at {self.link.address}{f': {reason}' if named else ''}."
+        if reason == "Session taken over" or (self._pause > 1 and not named):
+            problem += " If this goes on, another agent may have the same `name`: give each its own."
+        self._retry_later(problem)
+
+    def _retry_later(self, problem: str) -> None:
+        self._dial_at = time.monotonic() + self._pause
+        self._pause = min(self._pause * 2, _LONGEST_PAUSE)
+        if problem != self.link.problem:
+            log.warning("%s Trying again.", problem)
+        self._report(problem)
+
+    def _report(self, problem: str) -> None:
+        working = not problem
+        since = self.link.since if working == self.link.working else time.time()
+        self.link = Link(
+            name="broker", address=self.link.address, working=working, problem=problem, since=since
+        )

@@ -1,0 +1,94 @@
+"""Subscribes so that each message comes once, although filters may overlap."""
+
+from collections.abc import Callable, Iterable
+from itertools import combinations, zip_longest
+
+from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
+from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+
+class Subscriptions:
+    """Under MQTT 5, Mosquitto sends a copy of a message for each filter that it matches.
+
+    So a filter that another covers is left out, and those that overlap in part are numbered.
+    """
+
+    def __init__(self, filters: Iterable[str]) -> None:
+        distinct = sorted(set(filters))
+        self.filters = [
+            each for each in distinct if not any(covers(other, each) for other in distinct if other != each)
+        ]
+        shared = {each for pair in combinations(self.filters, 2) if overlap(*pair) for each in pair}
+        self.numbers = {each: number for number, each in enumerate(sorted(shared), 1)}
+        self.unanswered: dict[int | None, str] = {}
+        self.refused: dict[str, str] = {}
+
+    def send(self, client: Client, on_answered: Callable[[], None] = lambda: None) -> None:
+        def on_subscribe(_: Client, __: object, mid: int, reasons: list[ReasonCode], ___: object) -> None:
+            if topic := self.unanswered.pop(mid, None):
+                if reasons[0].is_failure:
+                    self.refused[topic] = str(reasons[0])
+                if not self.unanswered:
+                    on_answered()
+
+        client.on_subscribe = on_subscribe
+        self.refused = {}
+        self.unanswered = {self._subscribe(client, topic): topic for topic in self.filters}
+
+    @property
+    def problem(self) -> str:
+        if not self.refused:
+            return ""
+        topics = ", ".join(f"{topic} ({reason})" for topic, reason in self.refused.items())
+        return f"The broker refused the subscription to {topics}. Allow it in the broker's access list."
+
+    def is_extra_copy(self, message: MQTTMessage) -> bool:
+        numbers = getattr(message.properties, "SubscriptionIdentifier", None)
+        if not numbers:
+            return False
+        granted = (each for each in self.numbers if each not in self.refused)
+        first = next((each for each in granted if topic_matches_sub(each, message.topic)), None)
+        return first is not None and self.numbers[first] not in numbers
+
+    def _subscribe(self, client: Client, topic: str) -> int | None:
+        if client.protocol != MQTTProtocolVersion.MQTTv5:
+            return client.subscribe(topic, qos=1)[1]
+        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+        properties = Properties(PacketTypes.SUBSCRIBE)  # type: ignore[no-untyped-call]
+        if topic in self.numbers:
+            properties.SubscriptionIdentifier = self.numbers[topic]
+        return client.subscribe(topic, options=options, properties=properties)[1]
+
+
+def covers(wide: str, narrow: str) -> bool:
+    """Whether every topic that matches `narrow` matches `wide`.
+
+    >>> covers("plant/#", "plant/+/vb"), covers("plant/+", "plant/#"), covers("#", "$SYS/load")
+    (True, False, False)
+    """
+    if narrow.startswith("$") and not wide.startswith("$"):
+        return False
+    for outer, inner in zip_longest(wide.split("/"), narrow.split("/")):
+        if outer == "#":
+            return True
+        if inner in (None, "#") or outer not in ("+", inner):
+            return False
+    return True
+
+
+def overlap(one: str, other: str) -> bool:
+    """Whether some topic matches both.
+
+    >>> overlap("plant/+/vb", "plant/mill/+"), overlap("plant/+", "plant/+/+")
+    (True, False)
+    """
+    for levels in zip_longest(one.split("/"), other.split("/")):
+        if "#" in levels:
+            return True
+        if None in levels or ("+" not in levels and levels[0] != levels[1]):
+            return False
+    return True
