@@ -1,22 +1,84 @@
 """`[influxdb]` and `[[notify]]`."""
 
-from pydantic import SecretStr
+import re
+from typing import Annotated, Self, get_args
+from urllib.parse import urlsplit
 
-from edge_agent.config.fields import Globs, Table
-from edge_agent.records import Action
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+
+from edge_agent.config.fields import Globs, LocalPath, Name, Table, matches
+from edge_agent.records import SEVERITY, Action, Alert, AlertKind
+
+_SCHEME = re.compile(r"([a-z0-9]+)://", re.IGNORECASE)
 
 
 class InfluxDb(Table):
     url: SecretStr = SecretStr("http://127.0.0.1:8086")
-    bucket: str | None = None
+    bucket: str | None = Field(default=None, min_length=1)
     org: str | None = None
     token: SecretStr | None = None
-    database: str | None = None
+    database: str | None = Field(default=None, min_length=1)
     username: str | None = None
     password: SecretStr | None = None
+    ca_file: LocalPath | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _server_address(cls, url: SecretStr) -> SecretStr:
+        text = url.get_secret_value().strip()
+        try:
+            parts = urlsplit(text)
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            valid = False
+        if not valid or re.search(r"[\s?#]", text):
+            raise ValueError('give only the address of the server, such as "http://127.0.0.1:8086"')
+        return SecretStr(text)
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        text = token.get_secret_value().strip() if token else ""
+        if not (text.isascii() and text.isprintable()):
+            raise ValueError("it holds a line break or a character that no token has. Copy it again")
+        return SecretStr(text) if text else None
+
+    @model_validator(mode="after")
+    def _one_version(self) -> Self:
+        if (self.bucket is None) == (self.database is None):
+            raise ValueError("give either `bucket` (InfluxDB 2.x and 3.x) or `database` (1.x)")
+        if self.token and self.username:
+            raise ValueError("give either `token`, or `username` and `password`")
+        if self.password and not self.username:
+            raise ValueError("`password` needs `username`")
+        return self
 
 
 class Notify(Table):
     url: SecretStr
+    name: Name | None = None
     min_action: Action = "inspect"
     assets: Globs = ("*",)
+    kinds: Annotated[
+        tuple[AlertKind, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+    ] = get_args(AlertKind)
+
+    @field_validator("url")
+    @classmethod
+    def _has_scheme(cls, url: SecretStr) -> SecretStr:
+        text = url.get_secret_value().strip()
+        if not _SCHEME.match(text):
+            raise ValueError('give an Apprise URL, such as "mailtos://user:password@example.com"')
+        return SecretStr(text)
+
+    @property
+    def scheme(self) -> str:
+        return self.url.get_secret_value().partition("://")[0].lower()
+
+    def wants(self, alert: Alert) -> bool:
+        """Trouble with the agent itself puts every asset at risk, so only `kinds` can leave it out."""
+        if alert.kind not in self.kinds:
+            return False
+        return alert.kind == "agent" or (
+            SEVERITY[alert.action] >= SEVERITY[self.min_action] and matches(alert.asset or "", self.assets)
+        )

@@ -1,0 +1,108 @@
+"""All the outputs of one configuration, as the agent's thread sees them."""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from edge_agent.config import Config
+from edge_agent.health import Link
+from edge_agent.outputs.base import Output
+from edge_agent.outputs.influxdb import InfluxDbOutput
+from edge_agent.outputs.mqtt import Dial, MqttOutput
+from edge_agent.outputs.notifier import Notifier
+from edge_agent.outputs.targets import targets
+from edge_agent.outputs.worker import Worker
+from edge_agent.records import Alert, Changes
+from edge_agent.store import outbox
+
+log = logging.getLogger(__name__)
+
+# A point or an assessment that is sent twice does no harm. So its delivery waits this many seconds
+# for a transaction that is needed anyway, which spares the disk.
+RECORD_WITHIN = 5.0
+
+
+class Outputs:
+    """Raises InputError if one can't be used. `wake` asks for a commit, and is called from other threads."""
+
+    def __init__(self, config: Config, path: Path, dial: Dial, wake: Callable[[], None]) -> None:
+        outputs: list[Output] = [MqttOutput(config.mqtt.prefix, path, dial)]
+        if config.influxdb:
+            outputs.append(InfluxDbOutput(config.influxdb, config.name, path))
+        outputs += [Notifier(target, config, path) for target in targets(config)]
+        self._path = path
+        self._workers = [Worker(output, wake) for output in outputs]
+        self._outboxes = [each for output in outputs for each in output.outboxes]
+        self._with_news: list[Worker] = []
+        self._removed: set[str] = set()
+        self._record_by = 0.0
+
+    def start(self) -> None:
+        abandoned = outbox.queues(self._path) - {each.name for each in self._outboxes}
+        self._removed = {queue.partition("/")[0] for queue in abandoned}
+        for name in sorted(self._removed):
+            log.warning("Messages wait for %s, which is no longer configured. They are kept for it.", name)
+        for worker in self._workers:
+            worker.thread.start()
+
+    def queue(self, connection: sqlite3.Connection, changes: Changes, now: float) -> None:
+        """Within the agent's transaction: queue what has changed, and delete what was delivered."""
+        for each in self._outboxes:
+            each.record(connection)
+        self._with_news = []
+        for worker in self._workers:
+            if messages := list(worker.output.messages(changes, connection, now)):
+                outbox.put(connection, messages)
+                self._with_news.append(worker)
+
+    def committed(self) -> None:
+        """That transaction has succeeded."""
+        self._record_by = time.monotonic() + RECORD_WITHIN
+        for each in self._outboxes:
+            each.committed()
+        for worker in self._with_news:
+            worker.wake()
+
+    @property
+    def wants_commit(self) -> bool:
+        """Whether deliveries should be recorded now, even if nothing else has changed."""
+        if time.monotonic() >= self._record_by:
+            return not all(each.is_recorded for each in self._outboxes)
+        return any((each := worker.output.prompt_outbox) and not each.is_recorded for worker in self._workers)
+
+    def announce(self, alert: Alert) -> None:
+        """Tell staff of an alert that can't be committed. It is held in memory only."""
+        for worker in self._workers:
+            worker.output.announce(alert)
+            worker.wake()
+
+    def troubles(self) -> dict[str, str | None]:
+        """Reasons for `agent` alerts by key; None where all is well. What is not known yet is left out."""
+        troubles: dict[str, str | None] = {
+            f"output/{name}{part}": None for name in self._removed for part in ("", "/refused")
+        }
+        for worker in self._workers:
+            troubles |= worker.troubles()
+        return troubles
+
+    def links(self) -> list[Link]:
+        """May be called from any thread."""
+        return [worker.link() for worker in self._workers]
+
+    @property
+    def alive(self) -> bool:
+        return all(worker.thread.is_alive() for worker in self._workers)
+
+    def stop(self, timeout: float = 2.0) -> None:
+        """Let the outputs send what waits, for this long at most. Then see `wants_commit` once more."""
+        deadline = time.monotonic() + timeout
+        for worker in self._workers:
+            worker.finish_by(deadline)
+        for worker in self._workers:
+            if worker.thread.is_alive():
+                worker.thread.join(deadline - time.monotonic())
+        for each in self._outboxes:
+            each.close()
+        self._record_by = 0.0

@@ -1,0 +1,87 @@
+"""The InfluxDB output. A point has its final time when it is queued, so sending it twice changes nothing."""
+
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge_agent.config.outputs import InfluxDb
+from edge_agent.outputs.base import Output, Round
+from edge_agent.outputs.influxdb_api import TOO_LARGE, InfluxDbApi, Refusal
+from edge_agent.outputs.points import reading_lines, record_line
+from edge_agent.records import Alert, Changes, Event, Outgoing, Reject
+from edge_agent.store.outbox import PAST_ASSESSMENTS, Outbox
+
+NAME = "influxdb"
+LINES_PER_MESSAGE = 2000
+# A request holds the oldest messages of each queue, up to these limits. Bytes are counted compressed.
+MESSAGES_PER_REQUEST = 1000
+BYTES_PER_REQUEST = 64_000
+# A request costs as much as a thousand lines, so lines gather for this many seconds after one.
+GATHER = 0.25
+
+
+class InfluxDbOutput(Output):
+    name = NAME
+
+    def __init__(self, table: InfluxDb, gateway: str, path: Path) -> None:
+        self._api = InfluxDbApi(table)
+        self._gateway = gateway
+        self.address = self._api.address
+        self.outboxes = (Outbox(path, NAME), Outbox(path, PAST_ASSESSMENTS))
+        self._next_request = 0.0
+
+    def messages(self, changes: Changes, connection: sqlite3.Connection, now: float) -> Iterator[Outgoing]:
+        if changes.readings:
+            yield from _packed(NAME, reading_lines(self._gateway, changes.readings), raw=True)
+        news: list[Alert | Event] = [*changes.events, *changes.alerts]
+        for queue, records in ((NAME, news), (PAST_ASSESSMENTS, changes.assessments)):
+            yield from _packed(queue, [record_line(self._gateway, each, connection, now) for each in records])
+
+    def deliver(self, hurry: bool) -> Round:
+        if not hurry and (rest := self._next_request - time.monotonic()) > 0:
+            time.sleep(rest)
+        batches = {each: each.waiting(MESSAGES_PER_REQUEST, BYTES_PER_REQUEST) for each in self.outboxes}
+        payloads = [message.payload for batch in batches.values() for message in batch]
+        if not payloads:
+            return Round()
+        refused = tuple(self._write(b"".join(map(zlib.decompress, payloads))))
+        for number, (outbox, batch) in enumerate(each for each in batches.items() if each[1]):
+            outbox.delivered(batch, rejects=refused if number == 0 else ())
+        caught_up = len(payloads) < MESSAGES_PER_REQUEST and sum(map(len, payloads)) < BYTES_PER_REQUEST
+        self._next_request = time.monotonic() + GATHER * caught_up
+        return Round(sent=True, refused=refused)
+
+    def close(self) -> None:
+        self._api.close()
+
+    def _write(self, body: bytes) -> Iterator[Reject]:
+        """Write every line that InfluxDB will take, and give the others."""
+        if not (refusal := self._api.write(body)):
+            return
+        # The same answer to no lines at all is about the request, and every line would be lost to it.
+        if self._api.write(b"") == refusal:
+            raise self._api.misconfigured(refusal.status, refusal.message)
+        yield from self._find_refused(body.splitlines(keepends=True), refusal)
+
+    def _find_refused(self, lines: list[bytes], refusal: Refusal) -> Iterator[Reject]:
+        if len(lines) in (1, refusal.dropped):
+            why = "it is too large" if refusal.status == TOO_LARGE else refusal.message or refusal.status
+            what = "a point" if len(lines) == 1 else f"{len(lines)} points"
+            yield Reject(
+                time.time(), NAME, f"InfluxDB refused {what}: {why}.", lines[0].decode().strip()[:1000]
+            )
+            return
+        middle = len(lines) // 2
+        for half in (lines[:middle], lines[middle:]):
+            if again := self._api.write(b"".join(half)):
+                yield from self._find_refused(half, again)
+
+
+def _packed(queue: str, lines: list[str], *, raw: bool = False) -> Iterator[Outgoing]:
+    """Compressed, since that spares the SD card and lets a disk budget cover a longer outage."""
+    for first in range(0, len(lines), LINES_PER_MESSAGE):
+        part = lines[first : first + LINES_PER_MESSAGE]
+        text = "\n".join(part) + "\n"
+        yield Outgoing(queue, zlib.compress(text.encode(), level=1), readings=len(part) if raw else 0)

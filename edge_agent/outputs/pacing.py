@@ -1,0 +1,53 @@
+"""When a target is next told: one alert at a time while that is bearable, and by digest past that.
+
+Pure: the history and the time are passed in.
+"""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+WINDOW = 600.0
+MOST_SINGLES = 10  # alerts in a window
+MOST_MESSAGES = 12  # of any form, in a window
+# A digest waits until no alert has come for QUIET seconds, or for LONGEST_GATHER at most.
+QUIET = 3.0
+LONGEST_GATHER = 20.0
+BETWEEN_DIGESTS = 60.0
+
+
+class Sent(Struct, array_like=True):
+    time: float
+    alerts: int
+    digest: bool
+
+
+class Plan(NamedTuple):
+    digest: bool
+    wait: float  # seconds; at 0 the message goes
+
+
+def recent(history: list[Sent], now: float) -> list[Sent]:
+    """The messages that still count. Those in the future of a clock that was set back are forgotten."""
+    return [sent for sent in history if abs(now - sent.time) <= WINDOW]
+
+
+def plan(history: list[Sent], waiting: int, now: float, *, gathered: float, quiet: float) -> Plan:
+    """`gathered` and `quiet` are the seconds since the first and the last of the waiting alerts came.
+
+    >>> plan([], 1, 0.0, gathered=0, quiet=0)
+    Plan(digest=False, wait=0.0)
+    >>> plan([], 200, 0.0, gathered=1, quiet=1)
+    Plan(digest=True, wait=2.0)
+    """
+    history = recent(history, now)
+    if sum(sent.alerts for sent in history) + waiting <= MOST_SINGLES:
+        return Plan(digest=False, wait=0.0)
+    earliest = [now, now + min(QUIET - quiet, LONGEST_GATHER - gathered)]
+    earliest += [sent.time + BETWEEN_DIGESTS for sent in history if sent.digest]
+    if len(history) >= MOST_MESSAGES:
+        earliest.append(history[-MOST_MESSAGES].time + WINDOW + 1)
+    elif len(history) == MOST_MESSAGES - 1:
+        # The last free message halves the silence that would follow it.
+        earliest.append((history[-1].time + history[0].time + WINDOW) / 2)
+    return Plan(digest=True, wait=max(earliest) - now)

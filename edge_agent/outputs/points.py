@@ -1,0 +1,77 @@
+"""Records as InfluxDB's line protocol."""
+
+import math
+import re
+import sqlite3
+from collections.abc import Iterable
+from functools import lru_cache
+
+from msgspec.structs import asdict
+
+from edge_agent.outputs.text import one_line, percent_encode
+from edge_agent.records import Alert, Assessment, Event, Sample
+from edge_agent.store.outbox import unique_time
+
+_SEPARATOR = re.compile("[,= ]")
+_NOT_FIELDS = frozenset(("asset", "monitor", "time"))
+_LAST_NANOSECOND = 2**63 - 10**12  # in 2262, with room to set points apart
+
+
+@lru_cache(maxsize=16_384)
+def tag(name: str) -> str:
+    r"""
+    >>> print(tag("pump 7, left"), tag("C:\\"))
+    pump\ 7\,\ left C:%5C
+    """
+    # A line break can't be written in a tag, and versions disagree on what a backslash means.
+    return _SEPARATOR.sub(r"\\\g<0>", percent_encode(name, "\\"))
+
+
+def nanoseconds(time: float) -> int:
+    """A time that was stated in milliseconds or microseconds comes out exact, and no two come out the same.
+
+    >>> nanoseconds(1772352000.123)
+    1772352000123000000
+    """
+    microseconds = round(time * 1e6)
+    if microseconds / 1e6 == time:
+        return microseconds * 1000
+    seconds, fraction = divmod(time, 1)
+    return int(seconds) * 1_000_000_000 + round(fraction * 1e9)
+
+
+def reading_lines(gateway: str, samples: Iterable[Sample]) -> list[str]:
+    gateway = tag(gateway)
+    lines = []
+    time, stamp = math.nan, 0
+    for sample in samples:
+        if sample.time != time:
+            time = sample.time
+            stamp = nanoseconds(time)
+        age = "" if sample.stated_age is None else f",age={sample.stated_age}"
+        lines.append(
+            f"reading,asset={tag(sample.asset)},gateway={gateway},signal={tag(sample.signal)}"
+            f" value={sample.value}{age} {stamp + sample.ordinal}"
+        )
+    return lines
+
+
+def record_line(
+    gateway: str, record: Assessment | Alert | Event, connection: sqlite3.Connection, now: float
+) -> str:
+    """A point at the record's time (or else `now`), set apart from the others of its series."""
+    tags = (("asset", record.asset), ("gateway", gateway), ("monitor", record.monitor))
+    series = type(record).__name__.lower() + "".join(f",{key}={tag(name)}" for key, name in tags if name)
+    fields = []
+    for key, value in (asdict(record) if isinstance(record, Event) else record.to_dict()).items():
+        if value is None or value == "" or key in _NOT_FIELDS:
+            continue
+        if isinstance(value, str):
+            text = one_line(value).replace("\\", "\\\\").replace('"', '\\"')
+            fields.append(f'{key}="{text}"')
+        elif math.isfinite(value):
+            fields.append(f"{key}={value}")  # with no `i`, a whole number is a float too
+    stamp = nanoseconds(now if record.time is None else record.time)
+    if abs(stamp) < _LAST_NANOSECOND:  # InfluxDB will refuse any other, with its reason
+        stamp = unique_time(connection, series, stamp)
+    return f"{series} {','.join(fields)} {stamp}"

@@ -1,0 +1,80 @@
+"""Where notifications go: each `[[notify]]` table as an Apprise service."""
+
+import logging
+import re
+from collections import Counter
+
+from edge_agent.config import Config
+from edge_agent.config.outputs import Notify
+from edge_agent.errors import InputError
+from edge_agent.outputs import influxdb, mqtt
+from edge_agent.outputs.base import DeliveryError
+from edge_agent.outputs.wording import Message
+
+# Apprise gives this length to services that set no limit, such as mail and webhooks.
+_NO_LIMIT = 32_768
+LONGEST_MESSAGE = 1_000_000
+
+
+class Target:
+    """`room` is how many characters the title and body of one message may have together."""
+
+    def __init__(self, table: Notify, name: str, number: int) -> None:
+        import apprise  # 35 MB, so only where it is used
+
+        # Both libraries log URLs, and a notifier's URL is its password.
+        logging.getLogger("apprise").propagate = False
+        logging.getLogger("urllib3").setLevel(logging.ERROR)
+        self.table, self.name = table, name
+        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(app_id="edge-agent", async_mode=False))
+        if not self._apprise.add(table.url.get_secret_value()):
+            raise InputError(
+                f"notify[{number}].url: Apprise can't use this {table.scheme}:// URL."
+                " Compare it with the service's page at https://appriseit.com/services/."
+            )
+        if len(self._apprise) > 1:
+            raise InputError(
+                f"notify[{number}].url: it holds several URLs. Give each its own [[notify]] table."
+            )
+        service = self._apprise[0]
+        self.address = str(service.service_name)
+        unlimited = service.body_maxlen >= _NO_LIMIT or service.overflow_mode == apprise.OverflowMode.SPLIT
+        self.room: int = LONGEST_MESSAGE if unlimited else service.body_maxlen
+
+    def send(self, message: Message) -> None:
+        """Blocks until the service has taken it, or raises DeliveryError."""
+        result = self._apprise.notify(
+            title=message.title, body=message.body, notify_type=message.tone, body_format="text"
+        )
+        if result:
+            return
+        # Only a status code is taken from Apprise's words, which may quote the URL.
+        said = " ".join(entry.message for entry in result.logs())
+        if found := re.search(r"error=([1-5]\d\d)\b", said):
+            status = int(found[1])
+            fault = status in (401, 403, 404)
+            cure = " Check its `url` in [[notify]]." if fault else ""
+            raise DeliveryError(f"The {self.address} service answered {status}.{cure}", fault=fault)
+        raise DeliveryError(
+            f"The {self.address} service could not be reached, or refused the login or the message."
+        )
+
+
+def targets(config: Config) -> list[Target]:
+    """One with no `name` is named for its scheme: mailto, mailto-2. A queue goes by name, not by URL."""
+    taken = Counter([influxdb.NAME, mqtt.NAME])
+    for number, table in enumerate(config.notify, 1):
+        if table.name and taken[table.name]:
+            raise InputError(
+                f"notify[{number}].name: another output is named {table.name!r}. Choose another."
+            )
+        taken[table.name or ""] += 1
+    found = []
+    for number, table in enumerate(config.notify, 1):
+        name, count = table.name or table.scheme, 1
+        while not table.name and taken[name]:
+            count += 1
+            name = f"{table.scheme}-{count}"
+        taken[name] += 1
+        found.append(Target(table, name, number))
+    return found

@@ -1,0 +1,126 @@
+"""Alerts as plain text that a technician can act on from a phone."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, tzinfo
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from edge_agent.outputs.text import one_line, shorten
+from edge_agent.records import SEVERITY, Alert
+
+Tone = Literal["info", "success", "warning", "failure"]
+
+_LONGEST_TITLE = 200
+_PREFIXES = {"escalated": "Escalated: ", "reminder": "Reminder: ", "unshelved": "Still open: "}
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+    tone: Tone
+
+
+class Wording:
+    """Dates are in `zone`, or else the machine's. A title and body together fit `room` characters."""
+
+    def __init__(self, gateway: str, zone: tzinfo | None, room: int) -> None:
+        self._gateway, self._zone, self._room = gateway, zone, room
+
+    def single(self, alert: Alert) -> Message:
+        due = self._due(alert)
+        title = _PREFIXES.get(alert.notify or "", "") + self._headline(alert)
+        lines = {
+            "Asset": alert.asset and _subject(alert),
+            "Action": "none, the alert has cleared" if _cleared(alert) else _task(alert),
+            "When": None if _cleared(alert) or alert.kind != "wear" else due or "as soon as you can",
+            "Why": alert.reason,
+            "Note": alert.note,
+        }
+        body = "\n".join(f"{label}: {one_line(text)}" for label, text in lines.items() if text)
+        when = "" if alert.time is None else f", {self._date(alert.time)}"
+        footer = f"Alert {one_line(alert.id)} from {self._gateway}{when}"
+        return self._fit(title, [f"{body}\n\n{footer}", one_line(alert.reason)], _tone(alert))
+
+    def digest(self, alerts: Sequence[Alert]) -> Message:
+        """Each alert as it last stood, the most urgent first."""
+        latest = sorted({alert.id: alert for alert in alerts}.values(), key=_urgency)
+        if len(latest) == 1:
+            return self.single(latest[0])
+        groups = [(label, list(group)) for label, group in groupby(latest, _label)]
+        counts = ", ".join(f"{len(group)} {label}" for label, group in groups)
+        title = f"{len(latest)} alerts from {self._gateway}: {counts}"
+        return self._fit(title, self._digest_bodies(latest, groups), _tone(latest[0]))
+
+    def _digest_bodies(self, alerts: list[Alert], groups: list[tuple[str, list[Alert]]]) -> Iterator[str]:
+        yield "\n\n".join(f"{self._headline(alert)}\n{one_line(alert.reason)}" for alert in alerts)
+        yield "\n".join(map(self._headline, alerts))
+        yield "\n".join(f"{label.capitalize()}: {self._names(group)}" for label, group in groups)
+
+    def _names(self, alerts: list[Alert]) -> str:
+        return ", ".join(dict.fromkeys(one_line(alert.asset or self._gateway) for alert in alerts))
+
+    def _fit(self, title: str, bodies: Iterator[str] | list[str], tone: Tone) -> Message:
+        """With the fullest body that fits. If none does, the last is cut and says where the rest is."""
+        title = shorten(title, min(_LONGEST_TITLE, self._room * 2 // 3))
+        room = self._room - len(title) - len("\r\n")  # services with no title put it above the body
+        for body in bodies:
+            if len(body) <= room:
+                return Message(title, body or title, tone)
+        more = " See the work list."
+        return Message(title, shorten(body, room - len(more)) + more, tone)
+
+    def _headline(self, alert: Alert) -> str:
+        subject = _subject(alert) or self._gateway
+        if _cleared(alert):
+            return f"Cleared: {subject}"
+        if alert.kind == "agent":
+            return f"Check the agent {self._gateway}"
+        if alert.kind == "sensor":
+            return f"Check the sensor of {subject}"
+        if alert.action == "failed":
+            return f"{subject} has failed"
+        return f"{alert.action.capitalize()} {subject} {self._due(alert)}".rstrip()
+
+    def _due(self, alert: Alert) -> str:
+        if alert.action == "failed" or (alert.due and alert.time and alert.due < alert.time + 60):
+            return "now"
+        return "" if alert.due is None else f"by {self._date(alert.due)}"
+
+    def _date(self, time: float) -> str:
+        try:
+            moment = datetime.fromtimestamp(time, UTC).astimezone(self._zone)
+        except (OverflowError, ValueError, OSError):
+            return "a date beyond the calendar"
+        return f"{moment:%a} {moment.day} {moment:%b %Y %H:%M %Z}"
+
+
+def _cleared(alert: Alert) -> bool:
+    return alert.state == "cleared"
+
+
+def _subject(alert: Alert) -> str:
+    return one_line(
+        f"{alert.asset} ({alert.monitor})" if alert.asset and alert.monitor else alert.asset or ""
+    )
+
+
+def _task(alert: Alert) -> str:
+    if alert.kind != "wear":
+        return f"check the {alert.kind}"
+    return "it has failed, so replace it" if alert.action == "failed" else alert.action
+
+
+def _label(alert: Alert) -> str:
+    return "cleared" if _cleared(alert) else alert.action if alert.kind == "wear" else alert.kind
+
+
+def _urgency(alert: Alert) -> tuple[int, int, float, str]:
+    rank = 3 if _cleared(alert) else ("agent", "wear", "sensor").index(alert.kind)
+    severity = SEVERITY[alert.action] if rank == 1 else 0
+    return rank, -severity, alert.due or 0.0, alert.asset or ""
+
+
+def _tone(alert: Alert) -> Tone:
+    if _cleared(alert):
+        return "success"
+    return "failure" if SEVERITY[alert.action] >= SEVERITY["replace"] else "warning"

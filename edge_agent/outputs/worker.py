@@ -1,0 +1,120 @@
+"""The thread that drives one output: it retries, and knows how the output is doing."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from edge_agent.health import Link
+from edge_agent.outputs.base import DeliveryError, Output, Round
+
+log = logging.getLogger(__name__)
+
+IDLE = 5.0  # seconds between rounds with nothing to send, which keep connections alive
+SHORTEST_PAUSE = 0.5
+FAULT_PAUSE = 10.0
+LONGEST_RETRY_AFTER = 3600.0
+REFUSALS_SHOWN_FOR = 3600.0
+
+
+def pause(error: DeliveryError, outage: float, longest: float) -> float:
+    """The wait before the next try: a quarter of the outage so far, so it adds little to any outage.
+
+    >>> [pause(DeliveryError(""), outage, 60) for outage in (0, 20, 3600)]
+    [0.5, 5.0, 60]
+    """
+    shortest = FAULT_PAUSE if error.fault else SHORTEST_PAUSE
+    return max(shortest, min(outage / 4, longest), min(error.retry_after, LONGEST_RETRY_AFTER))
+
+
+class Worker:
+    def __init__(self, output: Output, ask_for_commit: Callable[[], None]) -> None:
+        self.output = output
+        # A daemon, so that a server that hangs can't hold up the exit.
+        self.thread = threading.Thread(target=self._run, name=f"output {output.name}", daemon=True)
+        self._ask_for_commit = ask_for_commit
+        self._woken = threading.Event()
+        self._stopping = threading.Event()
+        self._deadline = math.inf
+        self._working: bool | None = None
+        self._since: float | None = None
+        self._error: DeliveryError | None = None
+        self._failing_since = 0.0
+        self._looked = False
+        self._refusal, self._refusal_until = "", 0.0
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def finish_by(self, deadline: float) -> None:
+        """Send what can still be sent before this time on the monotonic clock, then end."""
+        self._deadline = deadline
+        self._stopping.set()
+        self._woken.set()
+
+    def link(self) -> Link:
+        error = self._error
+        return Link(
+            name=self.output.name,
+            address=self.output.address,
+            working=self._working,
+            problem=str(error) if error else "",
+            since=self._since,
+            backlog=sum(outbox.backlog() for outbox in self.output.outboxes),
+        )
+
+    def troubles(self) -> dict[str, str | None]:
+        """Reasons for `agent` alerts by key; None where all is well. What is not known yet is left out."""
+        name, error, now = self.output.name, self._error, time.monotonic()
+        troubles = {f"output/{name}/refused": self._refusal if now < self._refusal_until else None}
+        if error and (error.fault or now - self._failing_since >= self.output.tell_staff_after):
+            troubles[f"output/{name}"] = f"Messages for {name} are kept until it works again. {error}"
+        elif not error and self._looked:
+            troubles[f"output/{name}"] = None
+        return troubles
+
+    def _run(self) -> None:
+        try:
+            while time.monotonic() < self._deadline and self._take_turn():
+                pass
+        finally:
+            self.output.close()
+
+    def _take_turn(self) -> bool:
+        """Whether another turn follows."""
+        self._woken.clear()
+        hurry = self._stopping.is_set()
+        try:
+            done = self.output.deliver(hurry)
+        except DeliveryError as error:
+            self._failed(error)
+            outage = time.monotonic() - self._failing_since
+            return not self._stopping.wait(pause(error, outage, self.output.longest_pause))
+        self._succeeded(done)
+        if hurry:
+            return done.sent
+        if not done.sent:
+            self._woken.wait(IDLE if done.again_in is None else min(done.again_in, IDLE))
+        return True
+
+    def _failed(self, error: DeliveryError) -> None:
+        if str(error) != str(self._error):
+            log.warning("%s: %s Its messages are kept.", self.output.name, error)
+        if not self._error:
+            self._working, self._since, self._failing_since = False, time.time(), time.monotonic()
+        self._error = error
+
+    def _succeeded(self, done: Round) -> None:
+        if done.sent and not self._working:
+            if self._error:
+                log.info("%s works again.", self.output.name)
+            self._working, self._since, self._error = True, time.time(), None
+        self._looked |= done.sent or done.again_in is None
+        if done.refused:
+            if time.monotonic() >= self._refusal_until:
+                self._refusal = f"{done.refused[0].reason} The agent page lists what was set aside."
+                log.warning("%s: %s", self.output.name, self._refusal)
+            self._refusal_until = time.monotonic() + REFUSALS_SHOWN_FOR
+        if (outbox := self.output.prompt_outbox) and not outbox.is_recorded:
+            self._ask_for_commit()
