@@ -1,0 +1,29 @@
+"""What each thing that staff can do costs, and what a failure costs."""
+
+import math
+from typing import NamedTuple
+
+
+class Costs(NamedTuple):
+    inspect: float = 0.02
+    maintain: float = 0.25
+    replace: float = 1.0
+    failure: float = 10.0
+
+
+def complete_costs(**given: float | None) -> Costs:
+    """A cost that is left out keeps its default ratio to the given one whose default is nearest.
+
+    >>> complete_costs(replace=200, failure=5000)
+    Costs(inspect=4.0, maintain=50.0, replace=200, failure=5000)
+    """
+    defaults = Costs()._asdict()
+    known = {name: cost for name, cost in given.items() if cost is not None}
+    if not known:
+        return Costs()
+
+    def scaled(default: float) -> float:
+        nearest = min(known, key=lambda name: abs(math.log(defaults[name] / default)))
+        return float(known[nearest] * default / defaults[nearest])
+
+    return Costs(**{name: known.get(name) or scaled(default) for name, default in defaults.items()})

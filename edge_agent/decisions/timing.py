@@ -1,0 +1,91 @@
+"""When to replace, and when to inspect."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.decisions.costs import Costs
+from edge_agent.models.base import Floats, Forecast, LevelForecast
+
+_POINTS = 97
+# Shares of a span, closer together at its ends: the optimum of a worn part lies near one, and that
+# of a well-predicted part near the other.
+_SHARES = (1 - np.cos(np.linspace(0, np.pi, _POINTS))) / 2
+_HALF_STEPS = np.diff(_SHARES) / 2
+
+
+class Replacement(NamedTuple):
+    wait: float
+    cost_rate: float | None  # None for a part that has had no use and has no life left
+
+
+class Zone(NamedTuple):
+    """The levels from `edge` on, and what it costs to find the asset there."""
+
+    edge: float
+    cost: float
+
+
+def cost_curve(
+    forecast: Forecast, age: float, span: float, replace: float, failure: float
+) -> tuple[Floats, Floats]:
+    """Waits up to `span`, and C(l) = (replace + (failure − replace)·F(l)) / (age + l − ∫₀ˡ F) at each."""
+    waits = span * _SHARES
+    chances = forecast.cdf(waits)
+    use = waits + max(age, 1e-12 * span, 1e-200)
+    use[1:] -= span * ((chances[1:] + chances[:-1]) * _HALF_STEPS).cumsum()
+    return waits, (replace + (failure - replace) * chances) / use
+
+
+def best_replacement(forecast: Forecast, age: float, median: float, costs: Costs) -> Replacement:
+    """The cheapest wait up to the median remaining life.
+
+    It looks no further: where failure may never come, the cost of waiting for ever falls to 0.
+    """
+    if median <= 0:
+        return Replacement(0.0, costs.failure / age if age > 1e-100 else None)
+    return Replacement(*_lowest(*cost_curve(forecast, age, median, costs.replace, costs.failure)))
+
+
+def best_inspection(
+    forecast: LevelForecast, longest: float, zones: Sequence[Zone], costs: Costs, step: float | None
+) -> float:
+    """The wait Δ ≤ `longest` with the least Σ cost · P(zone after Δ) / Δ. With a step, one at least."""
+    if longest <= (step or 0.0):
+        return step or 0.0
+    if step is None:
+        waits = longest * _SHARES[1:]
+        return _lowest(waits, _inspection_rates(forecast, waits, zones, costs))[0]
+    first, last = 1.0, float(math.floor(min(longest / step, 1e15) + 1e-9))
+    while True:
+        whole = last - first < _POINTS
+        counts = np.arange(first, last + 1) if whole else np.linspace(first, last, _POINTS).round()
+        best = int(_inspection_rates(forecast, counts * step, zones, costs).argmin())
+        if whole:
+            return float(counts[best]) * step
+        first, last = counts[max(best - 1, 0)], counts[min(best + 1, _POINTS - 1)]
+
+
+def _inspection_rates(forecast: LevelForecast, waits: Floats, zones: Sequence[Zone], costs: Costs) -> Floats:
+    failed = forecast.cdf(waits)
+    expected = costs.inspect + (costs.failure - (zones[-1].cost if zones else costs.inspect)) * failed
+    below = costs.inspect
+    for edge, cost in zones:
+        expected += (cost - below) * np.maximum(forecast.chance_past(edge, waits), failed)
+        below = cost
+    return expected / waits
+
+
+def _lowest(waits: Floats, rates: Floats) -> tuple[float, float]:
+    """The lowest point of a curve, refined by the parabola through it and its neighbours."""
+    best = int(rates.argmin())
+    if not 0 < best < len(rates) - 1:
+        return float(waits[best]), float(rates[best])
+    before, wait, after = waits[best - 1 : best + 2].tolist()
+    rate_before, rate, rate_after = rates[best - 1 : best + 2].tolist()
+    fall, rise = (rate_before - rate) * (after - wait), (rate_after - rate) * (wait - before)
+    if 0 < fall + rise < math.inf:
+        wait += (fall * (after - wait) - rise * (wait - before)) / (2 * (fall + rise))
+    return wait, rate

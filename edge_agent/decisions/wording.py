@@ -1,0 +1,47 @@
+"""Figures as a technician would write them."""
+
+import math
+from typing import NamedTuple
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """
+    >>> figure(0.61234), figure(14845.6), figure(3.32e-5), figure(20.0)
+    ('0.612', '14,846', '3.32e-05', '20')
+    """
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def digits_to_tell(value: float, other: float) -> int:
+    """Enough digits for two different values to read as different."""
+    difference = abs(value - other)
+    if not difference:
+        return 3
+    return min(max(math.ceil(math.log10(max(abs(value), abs(other)) / difference)) + 1, 3), 8)
+
+
+class Words(NamedTuple):
+    """A monitor's own words for what it watches."""
+
+    signal: str = "the level"
+    signal_unit: str = ""
+    unit: str = "h"
+
+    def level(self, value: float, digits: int = 3) -> str:
+        return f"{figure(value, digits)} {self.signal_unit}".rstrip()
+
+    def wait(self, value: float) -> str:
+        return f"{figure(value)} {self.unit}"
+
+    def life(self, early: float | None, median: float | None, late: float | None) -> str:
+        """A clause on the remaining life, from its 5%, 50% and 95% quantiles.
+
+        >>> Words().life(6.3, 7.9, 10.1)
+        'about 7.9 h of life is left (6.3 to 10.1)'
+        """
+        if early is None:
+            return "it is not heading for the limit"
+        if median is None:
+            return f"it may never reach the limit, and is unlikely to within {self.wait(early)}"
+        span = f"at least {figure(early)}" if late is None else f"{figure(early)} to {figure(late)}"
+        return f"about {self.wait(median)} of life is left ({span})"

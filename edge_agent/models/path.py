@@ -1,0 +1,41 @@
+"""The mean and spread of wear after each of many waits."""
+
+import math
+
+import numpy as np
+
+from edge_agent.models.base import Floats
+from edge_agent.models.kalman import Belief, Motion
+
+_LARGEST_LOG = 115.0  # of 1e50
+
+
+def clock_run(age: float, exponent: float, waits: Floats) -> Floats:
+    """(age + wait)^exponent − age^exponent, accurate also where the wait is a tiny share of the age."""
+    if exponent == 1:
+        return waits
+    start = max(age, 1e-100)
+    log_clock = min(exponent * math.log(start), _LARGEST_LOG)
+    growth = exponent * np.log1p(waits / start)
+    run: Floats = np.exp(np.minimum(log_clock + growth, _LARGEST_LOG + 5)) * -np.expm1(-growth)
+    return run
+
+
+def walk_moments(age: float, motion: Motion, waits: Floats, run: Floats) -> tuple[Floats, Floats]:
+    """What the drift's walk adds to the variance of wear, and to its covariance with the drift.
+
+    Simpson's rule, which is exact for a straight clock.
+    """
+    late_run = run - clock_run(age, motion.exponent, waits / 2)
+    weight = motion.walk_var / 6 * waits
+    return weight * (run * run + 4 * late_run * late_run), weight * (run + 4 * late_run)
+
+
+def path_ahead(belief: Belief, motion: Motion, waits: Floats) -> tuple[Floats, Floats]:
+    """The clock's run over each wait, which the drift multiplies, and the variance of wear after it."""
+    run = clock_run(belief.age, motion.exponent, waits)
+    variance = belief.level_var + run * (2 * belief.covariance + belief.drift_var * run)
+    variance += motion.diffusion_var * waits
+    if motion.walk_var:
+        variance += walk_moments(belief.age, motion, waits, run)[0]
+    return run, variance

@@ -1,0 +1,158 @@
+"""Wiener degradation: a drift that differs between assets, diffusion, and noisy readings."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from edge_agent.models.base import Estimate, LevelForecast, Model, Normal, Update
+from edge_agent.models.forecast import WienerForecast
+from edge_agent.models.kalman import Belief, Motion
+from edge_agent.models.wear import Wear, Window
+
+WILD = 5.0  # standard deviations from the prediction
+RUN = 3  # wild readings in a row, on one side, that are believed
+
+
+class WienerState(Struct, array_like=True, gc=False):
+    belief: Belief  # without the open window
+    age: float = 0.0  # of the latest reading or maintenance
+    new_level: float | None = None  # the wear of this part when new; None while its level is unknown
+    wild: int = 0  # the length of the run of wild readings, signed by its side
+    first_surprise: float = 0.0  # of that run
+    window: Window | None = None
+
+
+class WienerModel(Model[WienerState]):
+    """X(t) = start + drift · t^exponent + diffusion · B(t). `drift` is in the direction of wear.
+
+    >>> from edge_agent.models.base import Limit
+    >>> model = WienerModel(Wear(Limit(0.5), start=Normal(0.0)), Normal(0.0044), Motion(7.7375e-5))
+    >>> state = model.new_state()
+    >>> model.update(state, age=12, value=0.0514)
+    <Update.TAKEN: 0>
+    >>> round(model.forecast(state).quantile(0.5))
+    100
+    """
+
+    state_type = WienerState
+
+    def __init__(self, wear: Wear, drift: Normal, motion: Motion) -> None:
+        self.wear = wear
+        self.drift = drift
+        self.motion = motion
+        self._scale = wear.scale
+        self._noise_var = wear.noise**2
+        self._step = wear.step
+
+    def new_state(self) -> WienerState:
+        start = self.wear.start
+        level, level_sd = start or (0.0, 0.0)
+        belief = Belief(0.0, level, self.drift.mean, level_sd**2, 0.0, self.drift.sd**2)
+        return WienerState(belief, new_level=level if start else None)
+
+    def update(self, state: WienerState, age: float, value: float) -> Update:
+        state.age = age
+        if self._step:
+            return self._average(state, age, value)
+        wear = self._scale.wear(value)
+        belief = state.belief
+        belief.advance(age, self.motion)
+        noise_var = self._noise_var
+        if state.new_level is None:
+            self._begin(state, wear, noise_var)
+            return Update.TAKEN
+        surprise = wear - belief.level
+        if noise_var and surprise * surprise > WILD * WILD * (belief.level_var + noise_var):
+            return self._judge(state, wear, surprise, noise_var)
+        state.wild = 0
+        belief.observe(wear, noise_var)
+        return Update.TAKEN
+
+    def level(self, state: WienerState) -> float | None:
+        belief = self.belief(state)
+        return None if belief is None else self._scale.value(belief.level)
+
+    def maintain(self, state: WienerState, age: float, count: int) -> None:
+        self._close_window(state)
+        state.age = max(state.age, age)
+        state.wild = 0
+        state.belief.advance(age, self.motion)
+        self.wear.maintain(state.belief, count, state.new_level or 0.0, self.drift.sd)
+
+    def estimate(self, state: WienerState) -> Estimate:
+        belief = self.belief(state)
+        return Estimate() if belief is None else self.wear.estimate(belief)
+
+    def forecast(self, state: WienerState) -> LevelForecast | None:
+        belief = self.belief(state)
+        if belief is None:
+            return None
+        return self.wear.calibrated(WienerForecast(belief, self.motion, self.wear.limit, self._scale))
+
+    def combine(self, values: Mapping[str, float]) -> float | None:
+        return self.wear.combine(values)
+
+    def belief(self, state: WienerState) -> Belief | None:
+        """All that is known at the latest age, the open window included. Don't change it."""
+        window = state.window
+        if window is None:
+            return None if state.new_level is None else state.belief
+        trial = WienerState(state.belief.__copy__(), new_level=state.new_level)
+        # `noise` is that of a full window's mean.
+        self._take_window(trial, window, self._noise_var * max(1.0, window.usual_count / window.count))
+        trial.belief.advance(state.age, self.motion)
+        return trial.belief
+
+    def _begin(self, state: WienerState, wear: float, noise_var: float) -> None:
+        state.belief.restart(wear, noise_var)
+        state.new_level = wear - self.drift.mean * self.motion.clock(state.belief.age)
+
+    def _judge(self, state: WienerState, wear: float, surprise: float, noise_var: float) -> Update:
+        """Set a wild reading aside, unless it completes a run."""
+        side = 1 if surprise > 0 else -1
+        if state.wild * side <= 0:
+            state.wild, state.first_surprise = 0, surprise
+        if abs(state.wild) < RUN - 1:
+            state.wild += side
+            return Update.SET_ASIDE
+        self._close_window(state)
+        belief = state.belief
+        belief.advance(state.age, self.motion)
+        # A run that keeps pulling away is faster wear, not a step, so the drift learns from it.
+        if side > 0 and surprise > 1.5 * state.first_surprise:
+            belief.observe(wear, noise_var)
+        belief.restart(wear, noise_var)
+        state.first_surprise = 0.0
+        return Update.JUMPED
+
+    def _average(self, state: WienerState, age: float, value: float) -> Update:
+        window = state.window
+        if window is None:
+            state.belief.advance(age, self.motion)
+        if self._noise_var and (expected := self.belief(state)):
+            # One reading may be as much noisier than a window's mean as independent noise would be.
+            noise_var = self._noise_var * (max(window.count, window.usual_count) if window else 1)
+            wear = self._scale.wear(value)
+            surprise = wear - expected.level
+            if surprise * surprise > WILD * WILD * (expected.level_var + noise_var):
+                return self._judge(state, wear, surprise, noise_var)
+        state.wild = 0
+        if window and age - window.opened < self._step:
+            window.add(age, value)
+        else:
+            self._close_window(state)
+            state.window = Window(age, age, value, usual_count=window.count if window else 1)
+        return Update.TAKEN
+
+    def _close_window(self, state: WienerState) -> None:
+        if state.window:
+            self._take_window(state, state.window, self._noise_var)
+            state.window = None
+
+    def _take_window(self, state: WienerState, window: Window, noise_var: float) -> None:
+        state.belief.advance(window.age, self.motion)
+        wear = self._scale.wear(window.value)
+        if state.new_level is None:
+            self._begin(state, wear, noise_var)
+        else:
+            state.belief.observe(wear, noise_var)
