@@ -1,0 +1,57 @@
+# Each target sets up all that it needs, in a virtual environment inside this folder.
+# ARGS goes to the command: make test ARGS="-k influxdb", make demo ARGS="--port 9000".
+
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+VENV ?= .venv
+BENCH_VENV ?= .venv-bench
+
+.PHONY: help demo test lint bench clean
+
+help:
+	@echo "make demo    run a simulated plant with the dashboard"
+	@echo "make test    run the tests"
+	@echo "make lint    check format, style, types and imports"
+	@echo "make bench   measure speed, memory and accuracy"
+	@echo "make clean   remove the virtual environments"
+
+demo: $(VENV)/.demo
+	$(VENV)/bin/edge-agent demo $(ARGS)
+
+test: $(VENV)/.test
+	$(VENV)/bin/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
+
+lint: $(VENV)/.lint
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/mypy --strict
+	$(VENV)/bin/lint-imports
+
+bench: $(BENCH_VENV)/.bench
+	$(BENCH_VENV)/bin/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf $(VENV) $(BENCH_VENV)
+
+$(VENV)/bin/pip $(BENCH_VENV)/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Python 3.11 or later is needed. Name it: make PYTHON=/path/to/python" >&2; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/pip=)
+
+$(VENV)/.demo: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --editable ".[demo]"
+	@touch $@
+
+# The Sparkplug tests publish pysparkplug's payloads. It pins an old paho-mqtt, which they don't use.
+$(VENV)/.test: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --editable ".[test]"
+	$(VENV)/bin/pip install --no-deps pysparkplug
+	@touch $@
+
+$(VENV)/.lint: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --editable ".[demo,lint]"
+	@touch $@
+
+# The peers get their own environment, so that their pins never touch the one under test.
+$(BENCH_VENV)/.bench: pyproject.toml benchmarks/requirements.txt | $(BENCH_VENV)/bin/pip
+	$(BENCH_VENV)/bin/pip install --editable ".[test]" --requirement benchmarks/requirements.txt
+	@touch $@
