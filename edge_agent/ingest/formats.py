@@ -72,9 +72,7 @@ def _opcua(messages: list[Any], _now: float) -> list[Any]:
     """Without its header, a data set message is just its fields."""
     records = []
     for message in messages:
-        if not isinstance(message, dict):
-            records.append(message)
-        elif "Payload" in message:
+        if not isinstance(message, dict) or "Payload" in message:
             records.append(message)
         elif "MessageType" not in message and "DataSetWriterId" not in message:
             records.append({"Payload": message})

@@ -24,9 +24,9 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[_ -]?(\d\d)(\d\d)(\d\d)?)
 _EPOCH = re.compile(r"-?\d{1,20}(?:[.,]\d+)?(?:e\+?\d\d?)?|/date\((-?\d+)(?:[+-]\d{4})?\)/")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\W*|\bat$|(?<=\d)t$")
 _OFFSETS = {
-    **{"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
-    **{"eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
-    **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    "z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
+    "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+    "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
 }
 # English, German, French, Spanish, Portuguese, Italian and Dutch, by how each month's names begin.
 _MONTHS = {
@@ -121,7 +121,7 @@ def _spelled(text: str, zone: tzinfo | None, orders: Sequence[str]) -> dict[str,
     if ":" not in text:
         text = _DOTTED_CLOCK.sub(lambda found: ":".join(found.groups("00")), text)
     clock = _CLOCK.search(text)
-    days = _days(f"{text[: clock.start()]} {text[clock.end() :]}" if clock else text)
+    days = _days(f"{text[: clock.start()]} {text[clock.end() :]}" if clock else text, orders[0] == "ymd")
     return {order: _at(days[order], clock, zone) for order in orders if order in days}
 
 
@@ -154,7 +154,7 @@ def _in_abbreviated_zone(moment: datetime, name: str, zone: tzinfo | None) -> da
 
 
 @lru_cache(maxsize=4096)
-def _days(text: str) -> dict[str, date]:
+def _days(text: str, year_first: bool) -> dict[str, date]:
     text = _WEEKDAY.sub("", text.strip(" ,_-@")).strip(" ,")
     numeric = _NUMERIC_DATE.fullmatch(text)
     if numeric is None:
@@ -163,7 +163,7 @@ def _days(text: str) -> dict[str, date]:
     if len(first) == 4:
         return dict.fromkeys(ORDERS, date(int(first), int(middle), int(last)))
     fields = {"dmy": (last, middle, first), "mdy": (last, first, middle), "ymd": (first, middle, last)}
-    if mark != "-":
+    if mark != "-" and not year_first:
         del fields["ymd"]
     days = {}
     for order, (year, month, day) in fields.items():

@@ -1,0 +1,234 @@
+"""One sheet to lines of readings and events."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+from itertools import zip_longest
+from typing import TypeVar
+
+from edge_agent.errors import InputError
+from edge_agent.ingest.data_rows import data_rows
+from edge_agent.ingest.events import MAX_NOTE_LENGTH, event_name
+from edge_agent.ingest.headers import Header, same_name
+from edge_agent.ingest.layout import Layout
+from edge_agent.ingest.names import clean_name, shown
+from edge_agent.ingest.number_cells import (
+    CellError,
+    NumberReader,
+    is_missing,
+    is_numeric,
+    mostly_numeric,
+    unwrapped,
+)
+from edge_agent.ingest.ordering import Line
+from edge_agent.ingest.sheets import Cell, Sheet, Warn
+from edge_agent.ingest.time_cells import is_clock_only, is_count, read_times, with_clocks
+from edge_agent.ingest.times import zone_named
+from edge_agent.records import Event, Reading
+
+T = TypeVar("T")
+
+
+class Table:
+    def __init__(self, sheet: Sheet, header: Header, layout: Layout, warn: Warn) -> None:
+        self._sheet, self._header, self._layout, self._warn = sheet, header, layout, warn
+        self._roles = header.roles
+        self.has_events = "event" in header.roles
+        self._kept = data_rows(sheet, header, warn)
+        rows = [sheet.rows[at] for at in self._kept]
+        self._columns: list[Sequence[Cell]] = list(zip_longest(*rows, fillvalue=""))
+        self._columns += [[""] * len(rows)] * (len(header.names) - len(self._columns))
+        self._check_width()
+        measured = [
+            *header.others(),
+            *(self._roles[role] for role in ("age", "value") if role in self._roles),
+        ]
+        self._numbers = NumberReader([self._columns[at] for at in measured], sheet.separator, layout.decimal)
+
+    @cached_property
+    def signals(self) -> list[str]:
+        """The names that the table offers."""
+        if "signal" in self._roles:
+            return [name for name in dict.fromkeys(self._signal_of_row) if name]
+        return [self._header.names[at] for at in self._header.others()]
+
+    def readings(self, wanted: Collection[str] | None) -> list[Line]:
+        chosen = self._chosen(wanted)
+        if not chosen:
+            return []
+        if "signal" in self._roles:
+            return self._long_readings(chosen, wanted is None)
+        others = self._header.others()
+        columns = {name: others[at] for at, name in chosen.items()}
+        if wanted is None:
+            columns = {name: at for name, at in columns.items() if mostly_numeric(self._columns[at])}
+        names = tuple(columns)
+        values = zip(*(self._read(at, self._numbers.read) for at in columns.values()), strict=True)
+        lines = []
+        for at, asset, time, age, row in zip(
+            self._kept, self._assets, self._times, self._ages, values, strict=False
+        ):
+            found = [
+                Reading(asset, name, value, time, age)
+                for name, value in zip(names, row)  # noqa: B905 - checking each row would cost a tenth
+                if value is not None
+            ]
+            if found:
+                lines.append(Line(asset, time, age, found, self._sheet, at, names))
+        return self._checked(lines)
+
+    def events(self) -> list[Line]:
+        if not self.has_events:
+            return []
+        names = self._each("event", lambda cell: None if is_missing(cell) else event_name(cell))
+        monitors = self._each(
+            "monitor", lambda cell: None if is_missing(cell) else clean_name(cell, "monitor")
+        )
+        notes = self._each("note", lambda cell: str(cell).strip()[:MAX_NOTE_LENGTH])
+        rows = zip(self._kept, self._assets, self._times, self._ages, names, monitors, notes, strict=True)
+        return self._checked(
+            [
+                Line(asset, time, age, Event(asset, name, time, age, monitor, note), self._sheet, at)
+                for at, asset, time, age, name, monitor, note in rows
+                if name
+            ]
+        )
+
+    def _chosen(self, wanted: Collection[str] | None) -> dict[int, str]:
+        """The name to give each of `signals` that is to be read."""
+        chosen = {}
+        for name in self.signals if wanted is None else wanted:
+            found = same_name(name, self.signals)
+            if len(found) > 1 and (
+                "signal" not in self._roles or len({self.signals[at].casefold() for at in found}) > 1
+            ):
+                raise self._sheet.fault(
+                    self._header.at, f"{len(found)} columns could be {name!r}. Rename the others"
+                )
+            try:
+                chosen.update(
+                    {at: clean_name(name, "signal") for at in found if chosen.get(at) != self.signals[at]}
+                )
+            except InputError as error:
+                raise self._sheet.fault(self._header.at, error) from None
+        return chosen
+
+    def _long_readings(self, chosen: dict[int, str], numeric_only: bool) -> list[Line]:
+        names = {self.signals[at]: name for at, name in chosen.items()}
+        rows_of: dict[str, list[int]] = {}
+        for row, signal in enumerate(self._signal_of_row):
+            if signal in names:
+                rows_of.setdefault(names[signal], []).append(row)
+        lines, column = [], self._roles["value"]
+        for name, rows in rows_of.items():
+            cells = [self._columns[column][row] for row in rows]
+            if numeric_only and not mostly_numeric(cells):
+                continue
+            try:
+                values = self._numbers.read(cells)
+            except CellError as error:
+                raise self._fault(rows[error.at], column, error) from None
+            for row, value in zip(rows, values, strict=True):
+                if value is not None:
+                    asset, time, age = self._assets[row], self._times[row], self._ages[row]
+                    found = [Reading(asset, name, value, time, age)]
+                    lines.append(Line(asset, time, age, found, self._sheet, self._kept[row], name))
+        return self._checked(sorted(lines, key=lambda line: line.at))
+
+    def _checked(self, lines: list[Line]) -> list[Line]:
+        for line in lines:
+            if not line.asset:
+                raise self._sheet.fault(line.at, "the asset's name is missing. Fill it in")
+            if line.age is None and line.time is None:
+                raise self._sheet.fault(line.at, "it has neither an age nor a time. Fill one in")
+            if line.age is not None and line.age < 0:
+                raise self._sheet.fault(line.at, f"the age {line.age:g} is below 0. Correct it")
+        return lines
+
+    @cached_property
+    def _signal_of_row(self) -> list[str]:
+        return self._each("signal", lambda cell: "" if cell == "" else clean_name(cell, "signal"))
+
+    @cached_property
+    def _assets(self) -> list[str]:
+        if "asset" in self._roles:
+            return self._each("asset", _asset_name)
+        for at in self._header.others():
+            cells = self._columns[at]
+            if len(set(cells) - {""}) > 1 and not mostly_numeric(cells):
+                raise InputError(
+                    f"{self._sheet.place}: no column is headed asset. Is it {self._header.names[at]!r}? "
+                    f"Name it with --asset-column, or add one. The columns are {self._header.listed()}."
+                )
+        name = clean_name(self._sheet.name)
+        self._warn(
+            f"{self._sheet.place}: no column is headed asset, so all is read as {name!r}. See --asset-column."
+        )
+        return [name] * len(self._kept)
+
+    @cached_property
+    def _ages(self) -> list[float | None]:
+        if "age" not in self._roles:
+            return [None] * len(self._kept)
+        return self._read(self._roles["age"], self._numbers.read)
+
+    @cached_property
+    def _times(self) -> list[float | None]:
+        columns = [self._roles[role] for role in ("time", "date") if role in self._roles]
+        dates = [
+            at for at in columns if not is_count(self._columns[at]) and not is_clock_only(self._columns[at])
+        ]
+        if not dates:
+            if columns and "age" not in self._roles:
+                name, first = self._header.names[columns[0]], self._columns[columns[0]][0]
+                raise self._fault(
+                    0, columns[0], f"{shown(first)} has no date. If it is an age, give --age-column {name!r}"
+                )
+            return [None] * len(self._kept)
+        cells = self._columns[dates[0]]
+        for at in columns:
+            if is_clock_only(self._columns[at]):
+                cells = with_clocks(cells, self._columns[at])
+        senders = list(zip(self._assets, self._signal_of_row, strict=True))
+        try:
+            return read_times(cells, senders, zone_named(self._layout.timezone), self._layout.date_order)
+        except CellError as error:
+            raise self._fault(error.at, dates[0], error) from None
+
+    def _read(self, column: int, read: Callable[[Sequence[Cell]], T]) -> T:
+        try:
+            return read(self._columns[column])
+        except CellError as error:
+            raise self._fault(error.at, column, error) from None
+
+    def _each(self, role: str, convert: Callable[[Cell], T]) -> list[T]:
+        if role not in self._roles:
+            return [convert("")] * len(self._kept)
+        cells, known = self._columns[self._roles[role]], {}
+        for cell in dict.fromkeys(cells):
+            try:
+                known[cell] = convert(cell)
+            except InputError as error:
+                raise self._fault(cells.index(cell), self._roles[role], error) from None
+        return [known[cell] for cell in cells]
+
+    def _fault(self, row: int, column: int, message: object) -> InputError:
+        number = self._sheet.numbers[self._kept[row]]
+        return InputError(
+            f"{self._sheet.place}, row {number}, column {self._header.names[column]!r}: {message}."
+        )
+
+    def _check_width(self) -> None:
+        """A number beyond the last header means that the row's cells have slipped."""
+        named = max(at for at, name in enumerate(self._header.names) if name)
+        for cells in self._columns[named + 1 :]:
+            for cell in dict.fromkeys(cells):
+                if is_numeric(cell):
+                    raise self._sheet.fault(
+                        self._kept[cells.index(cell)],
+                        f"{shown(cell)} is under no header. Add one, or put quotes around cells that hold the separator",
+                    )
+
+
+def _asset_name(cell: Cell) -> str:
+    name = unwrapped(cell) if isinstance(cell, str) else cell
+    return "" if name == "" else clean_name(name)

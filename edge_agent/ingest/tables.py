@@ -1,0 +1,107 @@
+"""Recorded readings and events, from the files that people keep them in."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+from edge_agent.errors import InputError, suggest
+from edge_agent.ingest import sheets
+from edge_agent.ingest.headers import HeaderFinder, listed
+from edge_agent.ingest.influx_export import plain_table
+from edge_agent.ingest.layout import Layout
+from edge_agent.ingest.ordering import Line, Row, in_order
+from edge_agent.ingest.sheets import Sheet, Warn
+from edge_agent.ingest.table import Table
+
+__all__ = ["Layout", "Row", "read_history"]
+
+log = logging.getLogger(__name__)
+
+File = str | PathLike[str]
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_history(
+    files: Iterable[File],
+    events: File | None = None,
+    *,
+    signals: Collection[str] | None = None,
+    layout: Layout | None = None,
+    warn: Warn = log.warning,
+) -> list[Row]:
+    """The readings of each row, and the events, in the order in which they happened.
+
+    Only `signals` are read; None means every column of numbers. Raises InputError, which names the row.
+    """
+    layout = layout or Layout()
+    finder = HeaderFinder(layout, signals or ())
+    readings: list[Line] = []
+    happenings: list[Line] = []
+    for path in map(Path, files):
+        offered, before = [], len(readings) + len(happenings)
+        for table in _tables(path, finder, layout, warn):
+            offered += table.signals
+            readings += table.readings(signals)
+            happenings += table.events()
+        if len(readings) + len(happenings) == before and (signals is None or signals):
+            raise _no_readings(path, signals, offered)
+    if events is not None:
+        found = list(_tables(Path(events), finder, layout, warn))
+        if not any(table.has_events for table in found):
+            raise InputError(
+                f"{events}: no column is headed event. Head the columns asset, age or time, and event."
+            )
+        happenings += [line for table in found for line in table.events()]
+    _warn_of_near_names(readings, happenings, warn)
+    return in_order(readings, happenings, warn)
+
+
+def _tables(path: Path, finder: HeaderFinder, layout: Layout, warn: Warn) -> Iterator[Table]:
+    found = [sheet for sheet in _sheets(path, finder, layout, warn) if sheet.rows]
+    if not found:
+        raise InputError(f"{path}: the file is empty. It needs a header, such as asset,age,wear, and rows.")
+    refusals = []
+    headers = []
+    for sheet in found:
+        try:
+            headers.append((sheet, finder.find(sheet, warn)))
+        except InputError as error:
+            refusals.append(error)
+    if not headers:
+        raise refusals[0]
+    for refusal in refusals:
+        warn(f"Skipping {refusal}")
+    return (Table(sheet, header, layout, warn) for sheet, header in headers)
+
+
+def _sheets(path: Path, finder: HeaderFinder, layout: Layout, warn: Warn) -> list[Sheet]:
+    """What a file is shows in its content: names often say xls for text, or txt for anything."""
+    data = sheets.read_bytes(path)
+    if data.startswith(_WORKBOOK_STARTS):
+        from edge_agent.ingest.workbooks import read_workbook
+
+        return read_workbook(data, path)
+    text = sheets.decode(data, path, layout.encoding, warn)
+    if text[:1000].lstrip("[ \t\r\n").startswith("{"):
+        return [sheets.json_lines(text, path)]
+    return [plain_table(sheets.delimited(text, path, finder.known_headers))]
+
+
+def _no_readings(path: Path, signals: Collection[str] | None, offered: list[str]) -> InputError:
+    if not signals or not offered or not set(signals).isdisjoint(offered):
+        return InputError(
+            f"{path}: the table holds no readings. It needs a column of numbers for each signal."
+        )
+    hint = next(filter(None, (suggest(signal, offered) for signal in signals)), "")
+    return InputError(
+        f"{path}: the table has no readings of {listed(list(signals))}.{hint} Its signals are {listed(offered)}."
+    )
+
+
+def _warn_of_near_names(readings: list[Line], events: list[Line], warn: Warn) -> None:
+    spellings: dict[str, list[str]] = {}
+    for asset in dict.fromkeys(line.asset for lines in (readings, events) for line in lines):
+        spellings.setdefault("".join(asset.casefold().split()).lstrip("0"), []).append(asset)
+    for names in [names for names in spellings.values() if len(names) > 1][:5]:
+        warn(f"{listed(names)} are read as different assets. If they are one, spell them alike.")
