@@ -1,0 +1,35 @@
+#!/bin/sh
+# Makes a folder from which install.sh installs edge-agent with no network.
+set -eu
+
+if [ $# -lt 1 ] || [ $# -gt 3 ] || [ "${1#-}" != "$1" ]; then
+    echo "Usage: $0 NEW_FOLDER [MACHINE [PYTHON_VERSION]]
+  MACHINE          what \`uname -m\` prints on the gateway, such as aarch64. Default: like this machine
+  PYTHON_VERSION   the gateway's. Default with a MACHINE: 3.11, as in Debian 12" >&2
+    exit 2
+fi
+bundle=$1
+machine=${2-}
+version=${3-3.11}
+deploy=$(cd "$(dirname "$0")" && pwd)
+python=${PYTHON:-python3}
+if [ -e "$bundle" ]; then
+    echo "$bundle exists. Name a new folder, so that no old wheel is mixed in." >&2
+    exit 2
+fi
+
+set --
+if [ -n "$machine" ]; then
+    set -- --python-version "$version" --platform "manylinux2014_$machine"
+    for glibc in $(seq 17 36); do # Debian 12 has glibc 2.36
+        set -- "$@" --platform "manylinux_2_${glibc}_$machine"
+    done
+fi
+
+mkdir -p "$bundle/deploy"
+trap 'rm -rf "$bundle"' EXIT
+"$python" -m pip wheel --no-deps --wheel-dir "$bundle/wheels" "$deploy/.."
+"$python" -m pip download --only-binary :all: --dest "$bundle/wheels" "$@" pip "$bundle"/wheels/edge_agent-*.whl
+cp -R "$deploy/install.sh" "$deploy/systemd" "$deploy/examples" "$deploy/mosquitto" "$bundle/deploy"
+trap - EXIT
+echo "Copy $bundle to the gateway, and run there: sudo sh $(basename "$bundle")/deploy/install.sh"
