@@ -1,0 +1,62 @@
+"""The record of each attempt to learn a monitor from its stored lives."""
+
+from sqlite3 import Connection
+from typing import Any
+
+from msgspec import Struct, field, json
+
+from edge_agent.records import Life
+
+# For each monitor, this many adopted refits are kept, and as many that were not.
+KEPT = 20
+
+
+class Refit(Struct, kw_only=True):
+    monitor: str
+    time: float
+    ended: int  # how many of the monitor's lives had ended
+    basis: dict[str, Any]  # the configured keys that it was learned for
+    summary: str
+    # The keys that take the place of the configured ones; empty where the refit was not adopted.
+    fitted: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def adopted(self) -> bool:
+        return bool(self.fitted)
+
+
+def add_refit(connection: Connection, refit: Refit) -> None:
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        connection.execute(
+            "INSERT INTO refit (monitor, time, adopted, summary, record) VALUES (?, ?, ?, ?, ?)",
+            (refit.monitor, refit.time, refit.adopted, refit.summary, json.encode(refit)),
+        )
+        connection.execute(
+            """DELETE FROM refit WHERE id IN (
+                SELECT id FROM refit WHERE monitor = ? AND adopted = ? ORDER BY id DESC LIMIT -1 OFFSET ?)""",
+            (refit.monitor, refit.adopted, KEPT),
+        )
+
+
+def refits(connection: Connection) -> list[Refit]:
+    """Newest first."""
+    rows = connection.execute("SELECT record FROM refit ORDER BY id DESC")
+    return [json.decode(record, type=Refit) for (record,) in rows]
+
+
+def ended_counts(connection: Connection) -> dict[str, int]:
+    """How many lives have ended under each monitor, whether or not their history is still kept."""
+    return dict(
+        connection.execute(
+            """SELECT monitor, sum(latest) FROM (
+                SELECT monitor, max(number) AS latest FROM life
+                WHERE outcome IS NOT NULL GROUP BY asset, monitor
+            ) GROUP BY monitor"""
+        )
+    )
+
+
+def lives_under(connection: Connection, monitor: str) -> list[Life]:
+    rows = connection.execute("SELECT record FROM life WHERE monitor = ?", (monitor,))
+    return [json.decode(record, type=Life) for (record,) in rows]
