@@ -1,0 +1,273 @@
+"""What the dashboard reads. No method writes.
+
+Each query gathers its rows into one JSON value inside SQLite. Python takes its lock back for every
+row that it fetches, which would make a page crawl while the intake is busy.
+"""
+
+import sqlite3
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, Literal, TypeVar, get_args
+
+from msgspec import Struct, json
+
+from edge_agent.records import SEVERITY, Alert, Assessment, Entry, Life, Reject, Use
+
+T = TypeVar("T")
+
+# In the order of the work list.
+Status = Literal[
+    "failed", "replace", "maintain", "inspect", "sensor", "agent", "shelved", "continue", "retired"
+]
+STATUSES: tuple[Status, ...] = get_args(Status)
+TO_DO = STATUSES[: STATUSES.index("shelved")]
+
+_BATCH = 250
+
+
+class Selection(Struct, frozen=True):
+    """A part of the work list. What is empty selects everything."""
+
+    search: str = ""
+    asset: str = ""
+    monitor: str = ""
+    statuses: tuple[Status, ...] = ()
+
+
+class Item(Struct):
+    """A line of the work list: an assessment with its open wear alert, or a sensor or agent alert."""
+
+    status: Status
+    asset: str | None
+    monitor: str | None
+    assessment: Assessment | None
+    alert: Alert | None
+
+
+class Slice(Struct, array_like=True):
+    """The readings within a short stretch of age."""
+
+    age: float
+    low: float
+    high: float
+    level: float | None
+    time: float
+    count: int
+    set_aside: int
+
+
+class Latest(Struct, array_like=True):
+    signal: str
+    time: float
+    value: float
+    use: int
+
+
+class Refit(Struct, array_like=True):
+    monitor: str
+    time: float
+    adopted: int
+    summary: str
+
+
+def _case(subject: str, outcomes: dict[Any, Any]) -> str:
+    return f"CASE {subject} {' '.join(f'WHEN {key!r} THEN {value!r}' for key, value in outcomes.items())} END"
+
+
+_RANK = {status: rank for rank, status in enumerate(STATUSES)}
+_ALERT_SEVERITY = _case("json_extract(CAST(alert.record AS TEXT), '$.action')", SEVERITY)
+# An alert outlasts its cause by the deadband, and the list must agree with what staff were told.
+_WEAR_RANK = _case(
+    f"max(severity, coalesce({_ALERT_SEVERITY}, 0))",
+    {severity: _RANK[action] for action, severity in SEVERITY.items()},
+)
+_ITEMS = f"""
+    SELECT a.asset, a.monitor, alert.id AS alert, a.due,
+        CASE
+            WHEN alert.state = 'shelved' THEN {_RANK["shelved"]}
+            WHEN 'retired' = (
+                SELECT outcome FROM life WHERE asset = a.asset AND monitor = a.monitor
+                ORDER BY number DESC LIMIT 1
+            ) THEN {_RANK["retired"]}
+            ELSE {_WEAR_RANK}
+        END AS rank
+    FROM assessment AS a LEFT JOIN alert
+        ON alert.asset = a.asset AND alert.monitor = a.monitor AND kind = 'wear' AND state != 'cleared'
+    UNION ALL
+    SELECT asset, monitor, id, time, {_case("iif(state = 'shelved', state, kind)", _RANK)}
+    FROM alert WHERE kind != 'wear' AND state != 'cleared'
+"""
+
+
+class Views:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def counts(self, selection: Selection) -> dict[Status, int]:
+        condition, values = _where(selection)
+        query = f"SELECT json_array(rank, count(*)) AS row FROM ({_ITEMS}) WHERE {condition} GROUP BY rank"
+        found = dict(self._list(tuple[int, int], query, *values))
+        return {status: found.get(rank, 0) for status, rank in _RANK.items()}
+
+    def work(self, selection: Selection, limit: int = -1, offset: int = 0) -> Iterator[Item]:
+        """Worst first, then soonest due. No read stays open between items."""
+        condition, values = _where(selection)
+        keys = self._list(
+            tuple[int, str | None, str | None, str | None],
+            f"""SELECT json_array(rank, asset, monitor, alert) AS row FROM ({_ITEMS}) WHERE {condition}
+                ORDER BY rank, due IS NULL, due, asset, monitor LIMIT ? OFFSET ?""",
+            *values,
+            limit,
+            offset,
+        )
+        for start in range(0, len(keys), _BATCH):
+            batch = keys[start : start + _BATCH]
+            records = self._list(
+                tuple[Assessment | None, Alert | None],
+                """SELECT '[' || coalesce(a.record, 'null') || ',' || coalesce(alert.record, 'null') || ']'
+                       AS row
+                   FROM json_each(?) AS item
+                   LEFT JOIN alert ON alert.id = json_extract(value, '$[3]')
+                   LEFT JOIN assessment AS a ON coalesce(kind, 'wear') = 'wear'
+                       AND a.asset = json_extract(value, '$[1]')
+                       AND a.monitor = json_extract(value, '$[2]')""",
+                json.encode(batch).decode(),
+            )
+            for (rank, asset, monitor, _), (assessment, alert) in zip(batch, records, strict=True):
+                if assessment or alert:
+                    yield Item(STATUSES[rank], asset, monitor, assessment, alert)
+
+    def alerts(self, selection: Selection, states: Sequence[str], limit: int = -1) -> Iterator[Alert]:
+        """The latest changed first."""
+        condition, values = _where(selection)
+        ids = self._list(
+            str,
+            f"""SELECT json_quote(id) AS row FROM alert
+                WHERE {condition} AND state IN (SELECT value FROM json_each(?)) ORDER BY time DESC LIMIT ?""",
+            *values,
+            json.encode(states).decode(),
+            limit,
+        )
+        for start in range(0, len(ids), _BATCH):
+            yield from self._list(
+                Alert,
+                "SELECT record AS row FROM json_each(?) CROSS JOIN alert ON alert.id = value",
+                json.encode(ids[start : start + _BATCH]).decode(),
+            )
+
+    def track(self, asset: str, monitor: str) -> bytes | None:
+        """The engine's saved state."""
+        query = "SELECT data FROM state WHERE kind = 'track' AND asset = ? AND name = ?"
+        row = self._connection.execute(query, (asset, monitor)).fetchone()
+        return row[0] if row else None
+
+    def lives(self, asset: str, monitor: str, limit: int, last: int) -> list[Life]:
+        """The life numbered `last` and those before it, latest first."""
+        query = """SELECT record AS row FROM life WHERE asset = ? AND monitor = ? AND number <= ?
+                   ORDER BY number DESC LIMIT ?"""
+        return self._list(Life, query, asset, monitor, last, limit)
+
+    def entries(self, asset: str, monitor: str, limit: int) -> list[Entry]:
+        """Latest first."""
+        query = """SELECT record AS row FROM entry WHERE asset = ? AND monitor = ?
+                   ORDER BY time DESC, id DESC LIMIT ?"""
+        return self._list(Entry, query, asset, monitor, limit)
+
+    def history(self, life: Life, slices: int, signal: str | None = None) -> list[Slice]:
+        """One life by age, thinned to about this many slices that keep every high and low.
+
+        It is of what the model was given, or else of one signal as measured.
+        """
+        value = "value" if signal else "combined"
+        streams = [
+            str(key) for key, name in self._streams(life.asset, life.monitor) if signal in (None, name)
+        ]
+        samples = f"""
+            FROM sample WHERE stream IN ({", ".join(streams)}) AND life = {life.number:d}
+                AND use <= {Use.LATE:d} AND age IS NOT NULL AND {value} IS NOT NULL"""
+        oldest, count = self._connection.execute(f"SELECT max(age), count(*) {samples}").fetchone()
+        stretch = (
+            f"CAST(age * {slices / oldest!r} AS INTEGER)" if count > slices and oldest > 1e-100 else "age"
+        )
+        return self._list(
+            Slice,
+            f"""SELECT json_array(avg(age), min({value}), max({value}), avg(level), max(time), count(*), aside
+                ) AS row
+                FROM (SELECT *, use = {Use.SET_ASIDE:d} AS aside {samples})
+                GROUP BY {stretch}, aside ORDER BY avg(age)""",
+        )
+
+    def latest(self, asset: str, monitor: str, each: int) -> list[Latest]:
+        """The last few readings of each signal, latest first."""
+        query = """SELECT json_array(?, time, value, use) AS row FROM sample WHERE stream = ?
+                   ORDER BY time DESC, ordinal DESC LIMIT ?"""
+        streams = self._streams(asset, monitor)
+        found = [row for key, signal in streams for row in self._list(Latest, query, signal, key, each)]
+        return sorted(found, key=lambda row: -row.time)
+
+    def rejects(self, limit: int) -> list[Reject]:
+        """Latest first."""
+        query = """SELECT json_object('time', time, 'topic', topic, 'reason', reason, 'payload', payload)
+                   AS row FROM reject ORDER BY id DESC LIMIT ?"""
+        return self._list(Reject, query, limit)
+
+    def refits(self, limit: int) -> list[Refit]:
+        """Latest first."""
+        query = (
+            "SELECT json_array(monitor, time, adopted, summary) AS row FROM refit ORDER BY id DESC LIMIT ?"
+        )
+        return self._list(Refit, query, limit)
+
+    def _streams(self, asset: str, monitor: str) -> list[tuple[int, str]]:
+        query = (
+            "SELECT json_array(id, signal) AS row FROM stream WHERE asset = ? AND monitor = ? ORDER BY signal"
+        )
+        return self._list(tuple[int, str], query, asset, monitor)
+
+    def _list(self, kind: type[T] | Any, query: str, *values: object) -> list[T]:
+        """The rows of a query whose one column, `row`, is JSON."""
+        (rows,) = self._connection.execute(f"SELECT group_concat(row) FROM ({query})", values).fetchone()
+        return json.decode(f"[{rows or ''}]", type=list[kind])  # type: ignore[valid-type]
+
+
+def _where(selection: Selection) -> tuple[str, list[str]]:
+    tests = [
+        ("coalesce(asset, 'agent') || ' ' || coalesce(monitor, '') GLOB ?", _containing(word))
+        for word in selection.search.split()
+    ]
+    if selection.asset:
+        tests.append(("asset = ?", selection.asset))
+    if selection.monitor:
+        tests.append(("monitor = ?", selection.monitor))
+    conditions = [condition for condition, _ in tests]
+    if selection.statuses:
+        conditions.append(f"rank IN ({', '.join(str(_RANK[status]) for status in selection.statuses)})")
+    return " AND ".join(conditions) or "1", [value for _, value in tests]
+
+
+def _containing(word: str) -> str:
+    """A GLOB pattern that ignores case and accents. SQLite's LIKE knows only the case of ASCII.
+
+    >>> _containing("7*я")
+    '*7[*][яЯ]*'
+    """
+    pattern = ""
+    for letter in word:
+        forms = _latin_forms().get(_bare(letter)) or letter.lower() + letter.upper()
+        pattern += f"[{forms}]" if letter.isalpha() else f"[{letter}]" if letter in "*?[" else letter
+    return f"*{pattern}*"
+
+
+def _bare(letter: str) -> str:
+    return unicodedata.normalize("NFD", letter)[0].lower()
+
+
+@cache
+def _latin_forms() -> dict[str, str]:
+    forms: dict[str, str] = defaultdict(str)
+    for letter in map(chr, [*range(0x41, 0x250), *range(0x1E00, 0x1F00)]):
+        if letter.isalpha() and _bare(letter).isascii():
+            forms[_bare(letter)] += letter
+    return dict(forms)

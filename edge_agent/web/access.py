@@ -1,0 +1,184 @@
+"""Who may see and do what.
+
+Without a token the agent listens on loopback, and the danger is another site that borrows the user's
+browser: Host and Origin stop it. With a token, every request must also show it, or a session made from it.
+"""
+
+import hmac
+import time
+from collections import OrderedDict
+from hashlib import sha256
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from edge_agent.config import Config
+from edge_agent.config.web import is_loopback
+from edge_agent.web.rendering import refusal, render, wants_page
+from edge_agent.web.site import body_of, site_of
+
+SESSION_SECONDS = 30 * 86400
+GUESSES_A_MINUTE = 20
+
+_OPEN_PATHS = ("/sign-in", "/healthz")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Guesses:
+    """Wrong tokens by client address, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._wrong: OrderedDict[str, tuple[float, int]] = OrderedDict()
+
+    def check(self, request: Request, given: str, right: str) -> bool:
+        client = request.client.host if request.client else ""
+        now = time.monotonic()
+        since, count = self._wrong.get(client, (now, 0))
+        if now - since > 60:
+            since, count = now, 0
+        if count >= GUESSES_A_MINUTE:
+            raise HTTPException(429, "Too many wrong tokens. Try again in a minute.", {"Retry-After": "60"})
+        if _same(given, right):
+            return True
+        self._wrong[client] = since, count + 1
+        if len(self._wrong) > 1000:
+            self._wrong.popitem(last=False)
+        return False
+
+
+class Guard:
+    """Stands before every route."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope)
+        static = scope["path"].startswith("/static/")
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                caching = {"Cache-Control": "no-cache" if static else "no-store"}
+                MutableHeaders(scope=message).update(_HEADERS | caching)
+            await send(message)
+
+        answer = self._app
+        try:
+            _check_site(request)
+            request.state.admitted = _admitted(request)
+            if not (request.state.admitted or static or scope["path"] in _OPEN_PATHS):
+                answer = _ask_for_token(request)
+        except HTTPException as error:
+            answer = refusal(request, error.status_code, error.detail, error.headers)
+        await answer(scope, receive, send_with_headers)
+
+
+def calendar_key(config: Config) -> str | None:
+    """Opens the calendar feed and nothing else, since calendar programs can send no header."""
+    return _sign(config, "calendar")[:32] if config.web.token else None
+
+
+async def sign_in(request: Request) -> Response:
+    config = site_of(request).config
+    target = request.query_params.get("next", "")
+    if not target.startswith(("/?", "/asset?", "/agent")):
+        target = "/"
+    onward = RedirectResponse(target, 303)
+    if config.web.token is None:
+        return onward
+    if request.method != "POST":
+        return render(request, "sign-in.html")
+    given = parse_qs((await body_of(request)).decode(errors="replace")).get("token", [""])[0].strip()
+    if not request.app.state.guesses.check(request, given, config.web.token.get_secret_value()):
+        return render(request, "sign-in.html", status_code=401, wrong=True)
+    onward.set_cookie(
+        _cookie_name(config),
+        _session(config, int(time.time()) + SESSION_SECONDS),
+        max_age=SESSION_SECONDS,
+        httponly=True,
+        samesite="lax",
+        secure=request.headers.get("origin", "").startswith("https:"),
+    )
+    return onward
+
+
+async def sign_out(request: Request) -> Response:
+    response = RedirectResponse("/sign-in", 303)
+    response.delete_cookie(_cookie_name(site_of(request).config))
+    return response
+
+
+def _check_site(request: Request) -> None:
+    headers = request.headers
+    host = headers.get("host", "").lower()
+    # A name that someone else's DNS points at loopback would make their page one origin with ours.
+    if site_of(request).config.web.token is None and not is_loopback(_name_in(host)):
+        raise HTTPException(403, "Open this agent as 127.0.0.1 or localhost. Other names need `web.token`.")
+    origin = headers.get("origin")
+    foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
+    followed_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
+    if foreign or (headers.get("sec-fetch-site") in ("cross-site", "same-site") and not followed_link):
+        raise HTTPException(403, "Another site made this request. Behind a proxy, pass the Host header on.")
+
+
+def _name_in(host: str) -> str:
+    try:
+        return urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _admitted(request: Request) -> bool:
+    config = site_of(request).config
+    if config.web.token is None:
+        return True
+    session = request.cookies.get(_cookie_name(config), "")
+    expiry = session.partition(".")[0]
+    if _same(session, _session(config, expiry)) and int(expiry) > time.time():
+        return True
+    guesses: Guesses = request.app.state.guesses
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return guesses.check(request, token.strip(), config.web.token.get_secret_value())
+    if request.scope["path"] == "/calendar.ics" and (key := request.query_params.get("key")):
+        return guesses.check(request, key, calendar_key(config) or "")
+    return False
+
+
+def _ask_for_token(request: Request) -> Response:
+    if request.method == "GET" and wants_page(request):
+        target = f"{request.scope['path']}?{request.query_params}".removesuffix("?")
+        return RedirectResponse(
+            "/sign-in" + ("" if target == "/" else f"?{urlencode({'next': target})}"), 303
+        )
+    message = "Sign in, or send the header `Authorization: Bearer` with the agent's token."
+    return refusal(request, 401, message, {"WWW-Authenticate": "Bearer"})
+
+
+def _session(config: Config, expiry: int | str) -> str:
+    """It needs no storage, so it outlasts a restart. A new token ends every session."""
+    return f"{expiry}.{_sign(config, f'session until {expiry}')}"
+
+
+def _cookie_name(config: Config) -> str:
+    """Browsers share cookies between ports, and one machine may run two agents."""
+    return f"edge-agent-{sha256(config.name.encode()).hexdigest()[:8]}"
+
+
+def _sign(config: Config, text: str) -> str:
+    assert config.web.token
+    return hmac.new(config.web.token.get_secret_value().encode(), text.encode(), sha256).hexdigest()
+
+
+def _same(given: str, right: str) -> bool:
+    return hmac.compare_digest(given.encode(), right.encode())

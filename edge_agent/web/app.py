@@ -1,0 +1,62 @@
+"""Every route, and how errors are answered."""
+
+import logging
+import sqlite3
+from pathlib import Path
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from edge_agent.errors import InputError
+from edge_agent.web import access, api, asset, commands, exports, pages, probes
+from edge_agent.web.rendering import refusal
+from edge_agent.web.site import Site
+
+log = logging.getLogger(__name__)
+
+ROUTES = [
+    Route("/", pages.work_list),
+    Route("/asset", asset.page),
+    Route("/agent", pages.agent),
+    Route("/sign-in", access.sign_in, methods=["GET", "POST"]),
+    Route("/sign-out", access.sign_out, methods=["POST"]),
+    Route("/api/assessments", api.assessments),
+    Route("/api/alerts", api.alerts),
+    Route("/api/ack", commands.acknowledge, methods=["POST"]),
+    Route("/api/shelve", commands.shelve, methods=["POST"]),
+    Route("/api/events", commands.record, methods=["POST"]),
+    Route("/api/undo", commands.undo, methods=["POST"]),
+    Route("/api/readings", commands.enter, methods=["POST"]),
+    Route("/work-list.csv", exports.spreadsheet),
+    Route("/calendar.ics", exports.calendar),
+    Route("/metrics", probes.metrics),
+    Route("/healthz", probes.healthz),
+    Mount("/static", StaticFiles(directory=Path(__file__).with_name("static"))),
+]
+
+
+def build_app(site: Site) -> Starlette:
+    app = Starlette(
+        routes=ROUTES,
+        middleware=[Middleware(access.Guard)],
+        exception_handlers=dict.fromkeys(
+            [HTTPException, InputError, ClientDisconnect, sqlite3.Error], _explain
+        ),
+    )
+    app.state.site = site
+    app.state.guesses = access.Guesses()
+    return app
+
+
+async def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return refusal(request, error.status_code, error.detail, error.headers)
+    if isinstance(error, sqlite3.Error):
+        log.warning("The dashboard cannot use the state file: %s", error)
+        return refusal(request, 503, f"The agent's state file cannot be used just now ({error}). Try again.")
+    return refusal(request, 400, str(error))

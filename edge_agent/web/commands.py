@@ -1,0 +1,113 @@
+"""What staff send: each request becomes one command in the agent's inbox, which the engine then judges."""
+
+import asyncio
+from datetime import datetime, tzinfo
+from typing import Annotated, Any, TypeVar
+
+from msgspec import DecodeError, Meta, Struct, json
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+
+from edge_agent.config.fields import parse_duration
+from edge_agent.errors import InputError
+from edge_agent.records import EVENTS, Acknowledge, Command, Enter, Event, Reading, Shelve, Undo
+from edge_agent.web.site import body_of, site_of
+
+MAX_NOTE = 500
+
+_Body = TypeVar("_Body")
+_Name = Annotated[str, Meta(min_length=1)]
+_Note = Annotated[str, Meta(max_length=MAX_NOTE)]
+_Age = Annotated[float, Meta(ge=0, le=1e100)]
+_Time = datetime | Annotated[float, Meta(ge=0, le=1e11)] | None
+
+
+class _Acknowledgement(Struct, forbid_unknown_fields=True):
+    id: _Name
+    note: _Note = ""
+
+
+class _Shelving(Struct, forbid_unknown_fields=True, rename={"duration": "for"}):
+    id: _Name
+    duration: str | float
+    note: _Note = ""
+
+
+class _Event(Struct, forbid_unknown_fields=True):
+    asset: _Name
+    event: str
+    monitor: _Name | None = None
+    time: _Time = None
+    age: _Age | None = None
+    note: _Note = ""
+
+
+class _Undoing(Struct, forbid_unknown_fields=True):
+    asset: _Name
+    monitor: _Name
+
+
+class _Readings(Struct, forbid_unknown_fields=True):
+    asset: _Name
+    values: Annotated[dict[_Name, Annotated[float, Meta(ge=-1e100, le=1e100)]], Meta(min_length=1)]
+    time: _Time = None
+    age: _Age | None = None
+
+
+async def acknowledge(request: Request) -> Response:
+    body = await _read(request, _Acknowledgement)
+    return await _submit(request, Acknowledge(body.id, body.note))
+
+
+async def shelve(request: Request) -> Response:
+    body = await _read(request, _Shelving)
+    try:
+        seconds = parse_duration(body.duration)
+    except ValueError as error:
+        raise InputError(f"`for`: {error}.") from None
+    return await _submit(request, Shelve(body.id, seconds, body.note))
+
+
+async def record(request: Request) -> Response:
+    body = await _read(request, _Event)
+    if body.event not in EVENTS:
+        raise InputError(f"`event` must be one of {', '.join(EVENTS)}.")
+    time = _seconds(body.time, site_of(request).zone)
+    return await _submit(request, Event(body.asset, body.event, time, body.age, body.monitor, body.note))
+
+
+async def undo(request: Request) -> Response:
+    body = await _read(request, _Undoing)
+    return await _submit(request, Undo(body.asset, body.monitor))
+
+
+async def enter(request: Request) -> Response:
+    body = await _read(request, _Readings)
+    time = _seconds(body.time, site_of(request).zone)
+    readings = [Reading(body.asset, signal, value, time, body.age) for signal, value in body.values.items()]
+    return await _submit(request, Enter(readings))
+
+
+async def _read(request: Request, form: type[_Body]) -> _Body:
+    try:
+        return json.decode(await body_of(request), type=form)
+    except (DecodeError, UnicodeError, RecursionError) as error:
+        keys: Any = form
+        raise InputError(
+            f"{error}. Send one JSON object; its keys here are {', '.join(keys.__struct_encode_fields__)}."
+        ) from None
+
+
+def _seconds(time: datetime | float | None, zone: tzinfo | None) -> float | None:
+    """A time with no offset is the plant's."""
+    if not isinstance(time, datetime):
+        return time
+    if not 1970 <= time.year < 5000:
+        raise InputError(f"`time` is in the year {time.year}. Check the date.")
+    return time.replace(tzinfo=time.tzinfo or zone).timestamp()
+
+
+async def _submit(request: Request, command: Command) -> Response:
+    # Not on the pages' few threads: the wait for a busy agent would hold them.
+    done = await asyncio.to_thread(site_of(request).ask, command)
+    return JSONResponse({"status": "done" if done else "waiting"}, 200 if done else 202)

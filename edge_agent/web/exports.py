@@ -1,0 +1,109 @@
+"""The work list as a spreadsheet and as a calendar."""
+
+import csv
+import io
+import re
+import time
+from collections.abc import Iterable, Iterator
+from hashlib import sha256
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from edge_agent.records import rfc3339
+from edge_agent.store.views import Views
+from edge_agent.web.jobs import Job, job_of
+from edge_agent.web.rendering import stream
+from edge_agent.web.site import selection_of, site_of
+
+_FIGURES = ("rul_p05", "rul_p50", "rul_p95", "unit", "age", "level", "life", "time")
+_COLUMNS = ("asset", "monitor", "action", "due", "reason", *_FIGURES, "alert", "alert_state", "note")
+
+
+def spreadsheet(request: Request) -> Response:
+    selection = selection_of(request)
+
+    def lines(views: Views) -> Iterator[bytes]:
+        # Without the mark, Excel reads UTF-8 as the local code page.
+        yield "\N{BYTE ORDER MARK}".encode() + _csv_line(_COLUMNS)
+        for job in map(job_of, views.work(selection)):
+            figures = job.assessment.to_dict() if job.assessment else {}
+            alert = (job.alert.id, job.alert.state, job.alert.note) if job.alert else (None, None, None)
+            task = (job.asset, job.monitor, job.action, rfc3339(job.due and round(job.due)), job.reason)
+            yield _csv_line([*task, *map(figures.get, _FIGURES), *alert])
+
+    response = stream(request, lines, "text/csv")
+    response.headers["Content-Disposition"] = 'attachment; filename="work-list.csv"'
+    return response
+
+
+def _csv_line(cells: Iterable[object]) -> bytes:
+    line = io.StringIO()
+    csv.writer(line).writerow(_no_formula(cell) if isinstance(cell, str) else cell for cell in cells)
+    return line.getvalue().encode()
+
+
+def _no_formula(text: str) -> str:
+    """A spreadsheet that splits on semicolons sees a new cell after each of those too.
+
+    >>> _no_formula("=1+1"), _no_formula("pump;@a")
+    ("'=1+1", "pump;'@a")
+    """
+    return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", text)
+
+
+def calendar(request: Request) -> Response:
+    selection, gateway, now = selection_of(request), site_of(request).config.name, time.time()
+
+    def lines(views: Views) -> Iterator[bytes]:
+        yield _content_lines(
+            "BEGIN:VCALENDAR",
+            "VERSION:2.0",
+            "PRODID:-//edge-agent//work list//EN",
+            f"X-WR-CALNAME:{_text(f'Maintenance: {gateway}')}",
+            "REFRESH-INTERVAL;VALUE=DURATION:PT1H",
+        )
+        for job in map(job_of, views.work(selection)):
+            for task, due in _appointments(job).items():
+                # The same identity at every fetch, so that a calendar moves an entry and never doubles it.
+                identity = sha256(repr((gateway, job.asset, job.monitor, task)).encode()).hexdigest()[:32]
+                yield _content_lines(
+                    "BEGIN:VEVENT",
+                    f"UID:{identity}@edge-agent",
+                    f"DTSTAMP:{_moment(now)}",
+                    f"DTSTART:{_moment(due)}",
+                    "DURATION:PT30M",
+                    f"SUMMARY:{_text(f'{task.capitalize()} {job.asset} ({job.monitor})')}",
+                    f"DESCRIPTION:{_text(job.reason)}",
+                    "TRANSP:TRANSPARENT",
+                    "END:VEVENT",
+                )
+        yield _content_lines("END:VCALENDAR")
+
+    return stream(request, lines, "text/calendar")
+
+
+def _appointments(job: Job) -> dict[str, float]:
+    if job.assessment is None or job.action == "retired":
+        return {}
+    dates = {"replace": job.assessment.replace_due, "inspect": job.assessment.inspect_due}
+    if job.action in ("replace", "failed"):
+        dates = {"replace": job.due}
+    elif job.action != "continue":
+        dates[job.action] = job.due
+    return {task: due for task, due in dates.items() if due is not None}
+
+
+def _moment(seconds: float) -> str:
+    return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(seconds))
+
+
+def _text(text: str) -> str:
+    escaped = re.sub(r"[\\;,]", r"\\\g<0>", text)
+    return re.sub(r"[\x00-\x1f\x7f]", " ", "\\n".join(escaped.splitlines()))
+
+
+def _content_lines(*lines: str) -> bytes:
+    """Folded at 75 bytes, and never within a character, as RFC 5545 asks."""
+    folded = (b"\r\n ".join(re.findall(rb".{1,74}(?![\x80-\xbf])", line.encode())) for line in lines)
+    return b"\r\n".join(folded) + b"\r\n"

@@ -1,0 +1,60 @@
+"""The work list and the agent's own page."""
+
+import math
+from itertools import islice
+
+from msgspec.structs import replace
+from starlette.requests import Request
+from starlette.responses import Response
+
+from edge_agent.store.views import TO_DO, Selection
+from edge_agent.web.access import calendar_key
+from edge_agent.web.commands import MAX_NOTE
+from edge_agent.web.jobs import job_of
+from edge_agent.web.rendering import render
+from edge_agent.web.site import MAX_SEARCH, number_in, selection_of, site_of
+
+PAGE_SIZE = 50
+
+
+def work_list(request: Request) -> Response:
+    site, selection = site_of(request), selection_of(request)
+    with site.views() as views:
+        counts = views.counts(replace(selection, statuses=()))
+        total = sum(counts[status] for status in selection.statuses or counts)
+        pages = max(1, math.ceil(total / PAGE_SIZE))
+        page = min(number_in(request, "page") or 1, pages)
+        jobs = [job_of(item) for item in views.work(selection, PAGE_SIZE, (page - 1) * PAGE_SIZE)]
+    return render(
+        request,
+        "work-list.html",
+        jobs=jobs,
+        counts=counts,
+        to_do=sum(counts[status] for status in TO_DO),
+        total=total,
+        page=page,
+        pages=pages,
+        filters={key: request.query_params.get(key, "") for key in ("q", "asset", "monitor", "show")},
+        max_search=MAX_SEARCH,
+        calendar_key=calendar_key(site.config),
+    )
+
+
+def agent(request: Request) -> Response:
+    site = site_of(request)
+    with site.views() as views:
+        rejects, refits = views.rejects(30), views.refits(20)
+        alerts = views.work(Selection(statuses=("agent", "sensor", "shelved")))
+        # Those that no asset page shows.
+        faults = (
+            job_of(item) for item in alerts if item.alert and (item.alert.kind == "agent" or not item.monitor)
+        )
+        return render(
+            request,
+            "agent.html",
+            faults=list(islice(faults, 20)),
+            rejects=rejects,
+            refits=refits,
+            calendar_key=calendar_key(site.config),
+            max_note=MAX_NOTE,
+        )

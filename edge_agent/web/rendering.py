@@ -1,0 +1,79 @@
+"""Templates and responses. Templates escape every value, and none is marked safe."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from http import HTTPStatus
+from itertools import chain, islice
+from typing import Any
+from urllib.parse import urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
+
+from edge_agent.store.views import Views
+from edge_agent.web import wording
+from edge_agent.web.site import site_of
+
+
+def link(path: str, /, **query: object) -> str:
+    """Names go in the query, where no `/` or `..` can be mistaken for part of a path.
+
+    >>> link("/asset", name="../a+b #1", life=None)
+    '/asset?name=..%2Fa%2Bb+%231'
+    """
+    return f"{path}?{urlencode({key: value for key, value in query.items() if value})}".removesuffix("?")
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("edge_agent.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.globals.update(link=link, LABELS=wording.LABELS)
+_TEMPLATES.filters.update(number=wording.number, count=wording.count)
+
+
+def render(request: Request, template: str, status_code: int = 200, **values: Any) -> Response:
+    """Only a page for those admitted is told anything of the agent."""
+    site = site_of(request)
+    admitted = getattr(request.state, "admitted", False)
+    page = _TEMPLATES.get_template(template).render(
+        path=request.scope["path"],
+        config=site.config if admitted else None,
+        health=site.health() if admitted else None,
+        clock=wording.Clock(time.time(), site.zone),
+        **values,
+    )
+    return HTMLResponse(page, status_code)
+
+
+def wants_page(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith("/api/")
+
+
+def refusal(request: Request, status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
+    if wants_page(request):
+        response = render(request, "error.html", status, title=HTTPStatus(status).phrase, reason=reason)
+    else:
+        response = JSONResponse({"error": reason}, status)
+    response.headers.update(headers or {})
+    return response
+
+
+def stream(request: Request, pieces: Callable[[Views], Iterator[bytes]], media_type: str) -> Response:
+    """A long answer, sent as it is read from the state file."""
+
+    def chunks() -> Iterator[bytes]:
+        with site_of(request).views() as views:
+            remaining = pieces(views)
+            # Each chunk costs a change of thread, so there are few.
+            while chunk := b"".join(islice(remaining, 250)):
+                yield chunk
+
+    body = chunks()
+    # The first is read here, while a fault can still be answered as one.
+    return StreamingResponse(chain([next(body)], body), media_type=media_type)

@@ -1,0 +1,124 @@
+"""The socket and the thread that serve the dashboard."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable
+from threading import Thread
+
+import uvicorn
+from anyio.to_thread import current_default_thread_limiter
+
+from edge_agent.config import Config
+from edge_agent.errors import InputError
+from edge_agent.health import Health
+from edge_agent.records import Outlook
+from edge_agent.web.app import build_app
+from edge_agent.web.site import Site
+
+# More would take memory and the intake's share of the processor, and finish no sooner.
+_PAGES_AT_ONCE = 2
+_MAX_CONNECTIONS = 200
+
+
+class WebServer:
+    """Serves from its own threads, which are the ones that call `health`, `outlook` and `wake`."""
+
+    def __init__(
+        self,
+        config: Config,
+        health: Callable[[], Health],
+        outlook: Callable[[str, bytes], Outlook | None],
+        wake: Callable[[], None],
+    ) -> None:
+        self._site = Site(config, health, outlook, wake)
+        self._serving: _Serving | None = None
+
+    @property
+    def url(self) -> str:
+        """Where a browser on this machine finds it, once started."""
+        assert self._serving
+        host, port = self._serving.address
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+    @property
+    def alive(self) -> bool:
+        return self._serving is not None and self._serving.thread.is_alive()
+
+    def start(self) -> None:
+        """Returns once it listens. Raises InputError if it cannot."""
+        self._serving = _Serving(self._site)
+
+    def stop(self) -> None:
+        if self._serving:
+            self._serving.stop()
+            self._serving = None
+
+    def reconfigure(self, config: Config) -> None:
+        """Raises InputError, and serves on as before, if a new address cannot be had."""
+        before = self._site.config
+        if not self._serving or config.web.listen == before.web.listen:
+            self._site.config = config
+            return
+        # The old socket closes first: it may be one that must never serve without its token.
+        self.stop()
+        self._site.config = config
+        try:
+            self.start()
+        except InputError:
+            self._site.config = config.model_copy(update={"web": before.web})
+            self.start()
+            raise
+
+
+class _Serving(uvicorn.Server):
+    def __init__(self, site: Site) -> None:
+        listener = _listen(site.config)
+        self.address: tuple[str, int] = listener.getsockname()[:2]
+        super().__init__(
+            uvicorn.Config(
+                build_app(site),
+                http="h11",
+                ws="none",
+                lifespan="off",
+                log_config=None,
+                log_level=logging.ERROR,
+                access_log=False,
+                proxy_headers=False,
+                server_header=False,
+                date_header=False,
+                limit_concurrency=_MAX_CONNECTIONS,
+                timeout_graceful_shutdown=1,
+            )
+        )
+        self._stopping = asyncio.Event()
+        self._loop = asyncio.new_event_loop()
+        self.thread = Thread(target=self._run, args=[listener], name="web", daemon=True)
+        self.thread.start()
+
+    def _run(self, listener: socket.socket) -> None:
+        with listener, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self.serve([listener]))
+
+    async def main_loop(self) -> None:
+        """Sleep until told to stop, where uvicorn would wake ten times a second."""
+        current_default_thread_limiter().total_tokens = _PAGES_AT_ONCE
+        await self._stopping.wait()
+
+    def stop(self) -> None:
+        if self.thread.is_alive():
+            self._loop.call_soon_threadsafe(self._stopping.set)
+            self.thread.join(timeout=5)
+
+
+def _listen(config: Config) -> socket.socket:
+    host, port = config.web.address
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        reason = (error.strerror or str(error)).partition(" (")[0].lower()
+        raise InputError(
+            f"web.listen: the dashboard cannot listen on {config.web.listen} ({reason}). "
+            "Give a free port, on an address of this machine."
+        ) from None

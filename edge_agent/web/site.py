@@ -1,0 +1,91 @@
+"""What every route can reach: the running agent, its state file, and the request's own filters."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import cast
+from zoneinfo import ZoneInfo
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+from edge_agent.config import Config, Monitor
+from edge_agent.errors import InputError
+from edge_agent.health import Health
+from edge_agent.records import Command, Outlook
+from edge_agent.store import connect, inbox
+from edge_agent.store.views import STATUSES, TO_DO, Selection, Status, Views
+
+MAX_BODY = 64 * 1024
+MAX_SEARCH = 200
+
+_SHOWN: dict[str, tuple[Status, ...]] = {
+    "": (),
+    "todo": TO_DO,
+    "faults": ("sensor", "agent"),
+    **{status: (status,) for status in STATUSES},
+}
+
+
+@dataclass
+class Site:
+    config: Config
+    health: Callable[[], Health]
+    outlook: Callable[[str, bytes], Outlook | None]
+    wake: Callable[[], None]
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The plant's time zone; None for the machine's."""
+        return ZoneInfo(self.config.timezone) if self.config.timezone else None
+
+    def monitor(self, name: str | None) -> Monitor | None:
+        return next((monitor for monitor in self.config.monitor if monitor.name == name), None)
+
+    @contextmanager
+    def views(self) -> Iterator[Views]:
+        try:
+            connection = connect(self.config.state_dir)
+        except InputError as error:
+            raise HTTPException(503, str(error)) from None
+        with closing(connection):
+            yield Views(connection)
+
+    def ask(self, command: Command) -> bool:
+        """True once the agent has done it, False if it still waits. Raises InputError if refused."""
+        with closing(connect(self.config.state_dir, write=True)) as connection:
+            return inbox.ask(connection, command, self.wake)
+
+
+def site_of(request: Request) -> Site:
+    return cast(Site, request.app.state.site)
+
+
+def selection_of(request: Request) -> Selection:
+    query = request.query_params
+    show, search = query.get("show", ""), query.get("q", "")
+    if show not in _SHOWN:
+        raise InputError(f"`show` must be one of {', '.join(filter(None, _SHOWN))}.")
+    if len(search) > MAX_SEARCH:
+        raise InputError(f"A search may have up to {MAX_SEARCH} characters.")
+    return Selection(search, query.get("asset", ""), query.get("monitor", ""), _SHOWN[show])
+
+
+def number_in(request: Request, key: str) -> int | None:
+    """A page or life number from the query."""
+    text = request.query_params.get(key)
+    if not text:
+        return None
+    if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text)):
+        raise InputError(f"`{key}` must be a whole number from 1.")
+    return int(text)
+
+
+async def body_of(request: Request) -> bytes:
+    body = b""
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BODY:
+            raise HTTPException(413, f"A request may hold up to {MAX_BODY // 1024} kB.")
+    return body
