@@ -1,0 +1,93 @@
+"""Phases found in a stream, and whether a faster pace of wear matters. Levels rise towards the limit."""
+
+from msgspec import Struct
+
+from edge_agent.models.base import Estimate
+
+_DISTINCT = 2.0  # a new phase has at least this many times the old pace, or at most its inverse
+_HORIZON = 10.0  # a pace matters if it reaches the limit within this many times the age so far
+_LASTING_HORIZON = 3.0  # the same for the mean pace of a rise that has paused
+_LEAST_RISE = 0.05  # of the margin to the limit
+_LEAST_RISE_IN_NOISE = 3.0
+_SERIOUS_JUMP = 0.25  # of the margin to the limit
+
+
+class Rise(Struct, array_like=True, gc=False):
+    """Wear since it sped up."""
+
+    age: float
+    level: float
+    noticed_at: float | None = None  # None until it matters
+    noticed_drift: float = 0.0
+    peak: float = 0.0
+
+    def pace(self, age: float, level: float) -> float:
+        return (level - self.level) / (age - self.age) if age > self.age else 0.0
+
+
+class Pace(Struct, array_like=True, gc=False):
+    phase: int = 1
+    changed_at: float | None = None
+    rise: Rise | None = None
+    # The top of the latest rise that came to nothing. A daily cycle is not news the second time.
+    seen_before: float | None = None
+
+    @property
+    def sped_up_at(self) -> float | None:
+        return self.rise.noticed_at if self.rise else None
+
+    def describe(self, estimate: Estimate) -> None:
+        estimate.phase, estimate.changed_at, estimate.sped_up_at = (
+            self.phase,
+            self.changed_at,
+            self.sped_up_at,
+        )
+
+    def change(self, since: float, age: float, level: float, limit: float, old: float, new: float) -> bool:
+        """The drift went from `old` to `new` at the age `since`. Say whether that is a new phase."""
+        if old * new > 0 and 1 / _DISTINCT < new / old < _DISTINCT:
+            return False
+        self.phase += 1
+        self.changed_at = since
+        rise = self.rise
+        if rise and rise.noticed_at is not None:
+            if new > _DISTINCT * _DISTINCT * rise.noticed_drift:
+                rise.noticed_at, rise.noticed_drift = age, new
+        elif new <= max(old, 0.0):
+            self.rise = None
+        elif not rise or rise.pace(age, level) * _HORIZON * age < limit - level:
+            self.rise = Rise(since, level - new * (age - since))
+        return True
+
+    def jump(self, since: float, age: float, level: float, limit: float, size: float) -> None:
+        """The level stepped by `size`. A step that takes much of the margin is worth a look."""
+        before = level - size
+        if size < _SERIOUS_JUMP * (limit - before) or size <= 0 or not self._is_news(level, size / 2):
+            return
+        self.phase += 1
+        self.changed_at = since
+        if self.sped_up_at is None:
+            self.rise = Rise(since, before, peak=level)
+        if self.rise:
+            self.rise.noticed_at = age
+
+    def review(self, age: float, level: float, limit: float, drift: float, noise: float) -> bool:
+        """Follow the rise after a reading. Say whether it has just begun to matter."""
+        rise = self.rise
+        if rise is None:
+            return False
+        margin, risen = limit - level, level - rise.level
+        least = max(_LEAST_RISE * (limit - rise.level), _LEAST_RISE_IN_NOISE * noise)
+        if rise.noticed_at is None:
+            if risen < least or drift * _HORIZON * age < margin or not self._is_news(level, least):
+                return False
+            rise.noticed_at, rise.noticed_drift, rise.peak = age, drift, level
+            return True
+        rise.peak = max(rise.peak, level)
+        reach = max(2 * _HORIZON * drift, _LASTING_HORIZON * rise.pace(age, level)) * age
+        if reach < margin or risen < min(least, rise.peak - rise.level) / 2:
+            self.rise, self.seen_before = None, rise.peak
+        return False
+
+    def _is_news(self, level: float, by: float) -> bool:
+        return self.seen_before is None or level > self.seen_before + by

@@ -1,0 +1,68 @@
+"""One phase of wear, and what is known of the age at which it ends."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from edge_agent.models.base import Floats, Normal
+
+# With no end given, a phase ends with this chance while the age grows by a factor of e.
+_UNKNOWN_RATE = 0.05
+_LEAST_CHANCE = 1e-12
+# Normal scores and their weights. They are evenly spaced, so that one blur can fill every gap.
+SCORES = np.linspace(-3.25, 3.25, 14)
+SCORE_WEIGHTS = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
+
+
+class Phase(NamedTuple):
+    """A straight Wiener process. `drift` is in the direction of wear."""
+
+    drift: Normal
+    diffusion: float
+    until: Normal | None = None  # None: unknown, or never for the last phase
+
+    @property
+    def known_end(self) -> float:
+        return self.until.mean if self.until and not self.until.sd else math.inf
+
+    def chance_to_end(self, start: float, end: float) -> float:
+        """The chance that an uncertain or unknown end falls between these ages, if it has not yet come."""
+        if self.until is None:
+            return max(_UNKNOWN_RATE * (end - start) / end, _LEAST_CHANCE) if end > 0 else _LEAST_CHANCE
+        lasts = self._log_lasting(end) - self._log_lasting(start)
+        return min(max(-math.expm1(lasts), _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+
+    def end_between(self, start: float, end: float) -> Normal:
+        """The age of such an end, given that it falls between these ages."""
+        even = Normal((start + end) / 2, (end - start) / math.sqrt(12))
+        if self.until is None or end - start < self.until.sd / 2:
+            return even
+        mean, sd = self.until
+        early, late = self._log_lasting(start), self._log_lasting(end)
+        median = mean - sd * float(ndtri_exp(np.logaddexp(early, late) - math.log(2)))
+        return Normal(min(max(median, start), end), min(even.sd, sd))
+
+    def ends_after(self, age: float) -> Floats:
+        """An uncertain end at each of `SCORES`, given that it has not come by this age."""
+        assert self.until is not None
+        mean, sd = self.until
+        ends: Floats = mean - sd * ndtri_exp(self._log_lasting(age) + log_ndtr(-SCORES))
+        return np.clip(ends, age, max(age, mean) + 10 * sd)
+
+    def _log_lasting(self, age: float) -> float:
+        assert self.until is not None
+        return float(log_ndtr(max((self.until.mean - age) / self.until.sd, -1e6)))
+
+
+def ends_ahead(phases: list[Phase], age: float) -> list[Floats]:
+    """The waits at which each phase may end, up to the first phase that has no stated end."""
+    ends = []
+    for index, phase in enumerate(phases[:-1]):
+        latest = min(later.known_end for later in phases[index:-1])
+        if phase.until is None:
+            break
+        ages = phase.ends_after(age) if phase.until.sd else np.array([phase.until.mean])
+        ends.append(np.maximum(np.minimum(ages, latest) - age, 0.0))
+    return ends
