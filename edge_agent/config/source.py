@@ -11,8 +11,17 @@ from edge_agent.config.fields import Table, TimeZone
 from edge_agent.errors import suggest
 
 FormatName = Literal[
-    "json", "chirpstack", "kepware", "line-protocol", "opcua", "senml", "sparkplug", "telegraf", "thingsboard", "ttn"
-]  # fmt: skip
+    "json",
+    "chirpstack",
+    "kepware",
+    "line-protocol",
+    "opcua",
+    "senml",
+    "sparkplug",
+    "telegraf",
+    "thingsboard",
+    "ttn",
+]
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 # Keys joined by dots need no quotes, though JMESPath would want them around "device-id" or "0".
@@ -32,7 +41,7 @@ class Source(Table):
     time: str | None = None
     age: str | None = None
     good: str | None = None
-    rename: dict[str, str] = {}
+    rename: dict[str, str] = Field(default_factory=dict)
     timezone: TimeZone | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     rebirth: bool = False
@@ -94,7 +103,7 @@ class Source(Table):
             if getattr(self, key) is not None:
                 raise ValueError(f"Sparkplug B fixes its own payload, so remove the key `{key}`")
         levels = self.topic.split("/")
-        if levels[0] != "spBv1.0" or levels[2:3] not in ([], ["+"], ["#"]):
+        if levels[0] != "spBv1.0" or levels[2:3] not in ([], ["+"], ["#"]) or levels[:5][-1] != "#":
             raise ValueError(
                 'a Sparkplug B topic must take in births too: write "spBv1.0/#", "spBv1.0/GROUP/#" '
                 'or "spBv1.0/GROUP/+/NODE/#"'

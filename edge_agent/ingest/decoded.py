@@ -19,9 +19,10 @@ class Decoded(Struct, gc=False):
     problems: Sequence[str] = ()  # why the message, or a part of it, was skipped
     events: Sequence[Event] = ()
     publish: Sequence[tuple[str, bytes]] = ()  # requests to senders: QoS 0, not retained
-    deaths: Sequence[str] = ()  # assets whose sender went offline
+    deaths: Sequence[str] = ()  # monitored assets whose sender went offline
     births: Sequence[str] = ()  # and those whose sender came online
-    states: Sequence[tuple[StateKey, bytes]] = ()  # to commit with the readings, for the next Decoder
+    # To commit with the readings, for the next Decoder.
+    states: Sequence[tuple[StateKey, bytes]] = ()
 
     def report(self, problem: str) -> None:
         if len(self.problems) < MAX_PROBLEMS and problem not in self.problems:

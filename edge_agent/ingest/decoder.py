@@ -40,8 +40,7 @@ class Decoder:
         self._event_clock = SenderClock(config.timezone)
         births = [(key, state) for key, state in saved or () if key[0] == "sparkplug"]
         self._sources = [
-            (TopicTemplate(source.topic), _reader_of(source, config.timezone, births))
-            for source in config.source
+            (TopicTemplate(source.topic), _reader_of(source, config, births)) for source in config.source
         ]
         filters = [template.filter for template, _ in self._sources]
         self.topics = without_covered([*filters, f"{self._prefix}/+/event"])
@@ -88,14 +87,12 @@ class Decoder:
         raise InputError(f"no [[source]] has this topic. The sources hear {heard or 'nothing'}")
 
 
-def _reader_of(
-    source: Source, zone: str | None, births: list[tuple[StateKey, bytes]]
-) -> "Mapping | Sparkplug":
+def _reader_of(source: Source, config: Config, births: list[tuple[StateKey, bytes]]) -> "Mapping | Sparkplug":
     if source.format != "sparkplug":
-        return Mapping(source, zone)
+        return Mapping(source, config.timezone)
     from edge_agent.ingest.sparkplug import Sparkplug  # protobuf costs memory that most plants can keep
 
-    return Sparkplug(source, births)
+    return Sparkplug(source, config.monitor, births)
 
 
 def _ignore(_payload: bytes, _now: float) -> Decoded:

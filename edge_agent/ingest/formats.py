@@ -17,7 +17,7 @@ class Format:
     """The keys are those of a `[[source]]`. None leaves a thing to the usual names."""
 
     records: str | None = None
-    asset: str | None = " || ".join(ASSET_KEYS)
+    asset: str = " || ".join(ASSET_KEYS)
     signal: str | None = None
     value: str | None = None
     values: str | None = None
@@ -28,6 +28,14 @@ class Format:
     parse: Callable[[bytes], Any] = parse_json
     # For what paths cannot say: turns the records, given the time now, into ones that they can.
     reshape: Callable[[list[Any], float], list[Any]] | None = None
+
+
+def _chirpstack(uplinks: list[Any], _now: float) -> list[Any]:
+    """Version 3 sends the decoded object as a string of JSON."""
+    for uplink in uplinks:
+        if isinstance(uplink, dict) and (text := uplink.get("objectJSON")) and isinstance(text, str):
+            uplink["object"] = parse_json(text.encode(errors="replace"))
+    return uplinks
 
 
 def _kepware(tags: list[Any], _now: float) -> list[Any]:
@@ -117,6 +125,7 @@ _TAGGED_ASSET = " || ".join(f"tags.{key}" for key in (*ASSET_KEYS, "name", "host
 FORMATS = {
     "json": Format(),
     "chirpstack": Format(
+        reshape=_chirpstack,
         asset="deviceInfo.deviceName || deviceName || deviceInfo.devEui",
         values="object",
         time="time || publishedAt",

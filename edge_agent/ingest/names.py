@@ -15,6 +15,8 @@ def clean_name(name: object, of: str = "asset") -> str:
     >>> clean_name(" pump\\N{NO-BREAK SPACE}7 "), clean_name(7.0)
     ('pump 7', '7')
     """
+    if type(name) is str and len(name) <= MAX_NAME_LENGTH:
+        return _clean(name, of)
     if isinstance(name, bool) or not isinstance(name, str | int | float):
         raise InputError(f"the {of} name must be text or a number, not {shown(name)}")
     text = str(int(name) if isinstance(name, float) and name.is_integer() else name)

@@ -13,11 +13,13 @@ Getter = Callable[[Any], Any]
 
 
 def getter(path: str) -> Getter:
-    """Follows a path, and gives None where it leads nowhere.
+    """Follows a path, and gives None where it leads nowhere, as the empty path does.
 
     >>> getter("tags.device-id || name")({"tags": {"device-id": 7}})
     7
     """
+    if not path:
+        return lambda _: None
     choices = path.split(" || ")
     if not all(DOTTED_PATH.fullmatch(choice) for choice in choices):
         return jmespath.compile(path).search

@@ -65,6 +65,8 @@ def as_number(value: object) -> float | None:
     >>> as_number("4,2"), as_number(True), as_number("nan")
     (4.2, 1.0, None)
     """
+    if type(value) is float and -LARGEST <= value <= LARGEST:
+        return value
     if value is None:
         return None
     number = value
@@ -73,7 +75,7 @@ def as_number(value: object) -> float | None:
         if word in MISSING:
             return None
         number = SWITCHES[word] if word in SWITCHES else float(word.replace(",", "."))
-    if not isinstance(number, int | float):
+    if not isinstance(number, (int, float)):
         raise InputError(f"{shown(value)} is not a number")
     if not -LARGEST <= number <= LARGEST:
         raise InputError(f"{shown(value)} is not a finite number within ±1e100")
