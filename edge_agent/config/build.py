@@ -1,58 +1,66 @@
 """From a monitor's tables to its model and its policy."""
 
+import logging
+from dataclasses import replace
 from typing import Any
 
+from edge_agent.config.consistency import check
 from edge_agent.config.hazard import HazardTable
 from edge_agent.config.monitor import Monitor
 from edge_agent.config.phased import PhasedTable
 from edge_agent.config.wear import WearTable
+from edge_agent.config.wiener import WienerTable
 from edge_agent.decisions.base import Policy
 from edge_agent.decisions.costs import Costs, complete_costs
+from edge_agent.decisions.fleet import Design
 from edge_agent.decisions.hazard_plan import Downtime, HazardPlan, plan_overhauls
 from edge_agent.decisions.hazard_policy import HazardPolicy
+from edge_agent.decisions.wear_plan import best_level
 from edge_agent.decisions.wear_policy import WearPolicy
 from edge_agent.decisions.wording import Words
-from edge_agent.models.base import Limit, Model
+from edge_agent.models.base import Limit, Model, Normal
+from edge_agent.models.change import WatchedWiener
 from edge_agent.models.hazard import HazardModel
 from edge_agent.models.kalman import Motion
 from edge_agent.models.maintenance import Maintenance, Residual
+from edge_agent.models.phased import PhasedModel
+from edge_agent.models.phased_phase import Phase
 from edge_agent.models.scale import Scale
+from edge_agent.models.stream import StreamModel
 from edge_agent.models.wear import Wear
 from edge_agent.models.wiener import WienerModel
 
+__all__ = [
+    "NoPlanError",
+    "build_costs",
+    "build_design",
+    "build_model",
+    "build_policy",
+    "check",
+    "hazard_plan",
+]
 
-def check(monitor: Monitor) -> None:
-    """Raise ValueError, naming the key and the cure, where keys contradict each other."""
+log = logging.getLogger(__name__)
+
+
+class NoPlanError(Exception):
+    """The model says too little for a standing plan. The message is a sentence that gives the cure."""
 
 
 def build_model(monitor: Monitor) -> Model[Any]:
     table = monitor.model
     if isinstance(table, HazardTable):
         return _hazard_model(table)
+    maintenance = _maintenance(monitor)._replace(maintain_at=_maintain_at(monitor))
     if table is None:
-        from edge_agent.models.stream import StreamModel
-
-        return StreamModel(_limit(monitor), monitor.falling, _maintenance(monitor))
-    wear = _wear(monitor, table)
+        return StreamModel(_limit(monitor), monitor.falling, maintenance)
+    wear, phases = replace(_wear(monitor, table), maintenance=maintenance), _phases(monitor, table)
     if isinstance(table, PhasedTable):
-        from edge_agent.models.phased import Phase, PhasedModel
-
-        phases = [
-            Phase(
-                wear.scale.oriented(phase.drift.normal()),
-                phase.diffusion,
-                phase.until and phase.until.normal(),
-            )
-            for phase in table.phase
-        ]
         return PhasedModel(wear, phases)
-    motion = Motion(table.diffusion**2, table.exponent, table.drift_walk**2)
-    model = WienerModel(wear, wear.scale.oriented(table.drift.normal()), motion)
-    if monitor.learns:
-        from edge_agent.models.change import WatchedWiener
-
-        return WatchedWiener(model)
-    return model
+    model = WienerModel(
+        wear, phases[0].drift, Motion(table.diffusion**2, table.exponent, table.drift_walk**2)
+    )
+    return WatchedWiener(model) if monitor.learns else model
 
 
 def build_policy(monitor: Monitor, model: Model[Any]) -> Policy:
@@ -69,7 +77,6 @@ def build_policy(monitor: Monitor, model: Model[Any]) -> Policy:
             maintain_hazard=policy.maintain_hazard,
             maintain_every=hazard_plan(monitor).maintain_every,
         )
-    maintenance = _maintenance(monitor)
     return WearPolicy(
         _limit(monitor),
         falling=monitor.falling,
@@ -78,10 +85,10 @@ def build_policy(monitor: Monitor, model: Model[Any]) -> Policy:
         min_reliability=policy.min_reliability,
         lead_time=policy.lead_time,
         notice=policy.notice,
-        maintain_at=maintenance.maintain_at,
+        maintain_at=_maintain_at(monitor),
         replace_at=policy.replace_at,
         inspect_step=policy.inspect_step,
-        max_maintenances=maintenance.max_count,
+        max_maintenances=_maintenance(monitor).max_count,
     )
 
 
@@ -97,6 +104,28 @@ def hazard_plan(monitor: Monitor, costs: Costs | None = None) -> HazardPlan:
     return plan_overhauls(
         model.life(model.typical_score), costs or build_costs(monitor), downtime, policy.min_availability
     )
+
+
+def build_design(monitor: Monitor) -> tuple[Design, float, Scale]:
+    """What a plan needs of a monitor with a level: its fleet's wear, its typical life and its scale."""
+    table = monitor.model
+    if not isinstance(table, WienerTable | PhasedTable):
+        raise NoPlanError("It has no model yet. Learn one from history with `edge-agent fit`.")
+    wear, phases = _wear(monitor, table), _phases(monitor, table)
+    if wear.start is None and (monitor.falling or table.transform != 1 or wear.limit.mean <= 0):
+        raise NoPlanError("The level of a new asset is not known. Add `start` to [monitor.model].")
+    if any(phase.until is None for phase in phases[:-1]):
+        raise NoPlanError(
+            "The age at which its wear changes is not known. Give each phase but the last an `until`."
+        )
+    maintenance = _maintenance(monitor) if monitor.maintenance else Maintenance(max_count=0)
+    design = Design(wear.start or Normal(0.0), wear.limit, phases, maintenance)
+    if isinstance(table, WienerTable):
+        design = design._replace(exponent=table.exponent, drift_walk=table.drift_walk)
+    life = design.typical_life()
+    if life is None:
+        raise NoPlanError("Its mean drift never brings it to the limit, so there is no wear to plan for.")
+    return design, life, wear.scale
 
 
 def _hazard_model(table: HazardTable) -> HazardModel:
@@ -120,13 +149,44 @@ def _wear(monitor: Monitor, table: WearTable) -> Wear:
         calibration=table.calibration,
         weights=table.weights,
         intercept=table.intercept,
-        maintenance=_maintenance(monitor),
     )
 
 
+def _phases(monitor: Monitor, table: WienerTable | PhasedTable) -> tuple[Phase, ...]:
+    """Drifts in the direction of wear. A Wiener model is one phase."""
+    if isinstance(table, WienerTable):
+        phases = [Phase(table.drift.normal(), table.diffusion)]
+    else:
+        phases = [
+            Phase(one.drift.normal(), one.diffusion, one.until.normal() if one.until else None)
+            for one in table.phase
+        ]
+    # People write a falling signal's drift with either sign. The phase that ends a life tells which.
+    sign = -1.0 if monitor.falling and phases[-1].drift.mean < 0 else 1.0
+    return tuple(phase._replace(drift=Normal(sign * phase.drift.mean, phase.drift.sd)) for phase in phases)
+
+
 def _maintenance(monitor: Monitor) -> Maintenance:
-    table, maintain_at = monitor.maintenance, monitor.policy.maintain_at
+    table = monitor.maintenance
     if table is None:
-        return Maintenance(maintain_at=maintain_at)
+        return Maintenance()
     residual = Residual(table.residual.a, table.residual.b) if table.residual else None
-    return Maintenance(table.drift_growth, residual, table.max_count, maintain_at)
+    return Maintenance(table.drift_growth, residual, table.max_count)
+
+
+def _maintain_at(monitor: Monitor) -> float | None:
+    """As given; or else, with [monitor.maintenance], the plan's."""
+    policy = monitor.policy
+    if policy.maintain_at is not None or monitor.maintenance is None:
+        return policy.maintain_at
+    try:
+        design, life, scale = build_design(monitor)
+    except NoPlanError as error:
+        log.warning(
+            "Monitor %r never calls for maintenance, as it has no `maintain_at`. %s", monitor.name, error
+        )
+        return None
+    level = best_level(design, life, build_costs(monitor), policy.inspect_step)
+    if policy.replace_at is not None:
+        level = min(level, scale.wear(policy.replace_at))
+    return scale.value(level)

@@ -1,6 +1,8 @@
 """The keys that Wiener and phased models share."""
 
-from edge_agent.config.fields import NonNegative, Number, Positive, Table, Uncertain
+from pydantic import Field
+
+from edge_agent.config.fields import NonNegative, Number, Table, Uncertain
 
 
 class WearTable(Table):
@@ -12,12 +14,12 @@ class WearTable(Table):
 
     start: Uncertain | None = None
     noise: NonNegative = 0.0
-    transform: Number = 1.0
+    transform: Number = Field(default=1.0, ge=-5, le=5)
     shift: Number = 0.0
     # Readings closer in age than this are averaged, since their noise is not independent.
     step: NonNegative = 0.0
     # Widens the remaining-life distribution about its median, in the logarithm of the wait.
-    calibration: Positive = 1.0
+    calibration: Number = Field(default=1.0, ge=0.01, le=100)
     # A health index: the value is intercept + Σ weight · signal.
     weights: dict[str, Number] | None = None
     intercept: Number = 0.0

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from edge_agent.config.fields import NonNegative, Positive, Uncertain
+from pydantic import Field
+
+from edge_agent.config.fields import NonNegative, Number, Uncertain
 from edge_agent.config.wear import WearTable
 
 
@@ -10,6 +12,6 @@ class WienerTable(WearTable):
     kind: Literal["wiener"] = "wiener"
     drift: Uncertain
     diffusion: NonNegative
-    exponent: Positive = 1.0
+    exponent: Number = Field(default=1.0, ge=0.01, le=50)
     # The drift's variance grows by drift_walk² per unit of age.
     drift_walk: NonNegative = 0.0

@@ -34,7 +34,7 @@ class HazardPlan(NamedTuple):
 def plan_overhauls(
     life: HazardForecast, costs: Costs, downtime: Downtime, min_availability: float | None
 ) -> HazardPlan:
-    """Minimise (maintain + failure·(T/η)^β)/T where ∫R / (∫R + R·D_maintain + (1 − R)·D_failure) is enough."""
+    """Minimise (maintain + failure·(T/η)^β)/T, with ∫R / (∫R + R·D_maintain + (1−R)·D_failure) enough."""
     shape, scale = life.shape, life.scale
     if shape <= 1:
         return HazardPlan(

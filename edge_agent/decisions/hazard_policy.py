@@ -23,8 +23,8 @@ class HazardPolicy(Policy):
     """Where neither limit is given, both follow from `maintain_every`, the plan's interval."""
 
     model: HazardModel
-    costs: Costs = Costs()  # noqa: RUF009 - a tuple
-    words: Words = Words()  # noqa: RUF009
+    costs: Costs
+    words: Words
     min_reliability: float = 0.95
     inspect_step: float | None = None
     inspect_hazard: float | None = None
@@ -59,7 +59,7 @@ class HazardPolicy(Policy):
     def outlook(self, estimate: Estimate, forecast: Forecast | None, situation: Situation) -> Outlook:
         if not isinstance(forecast, HazardForecast):
             return Outlook()
-        outlook = life_curves(
+        outlook, _ = life_curves(
             forecast, situation.age, forecast.clock, self.costs.maintain, self.costs.failure
         )
         inspect_at, maintain_at = self._limits(situation)

@@ -1,19 +1,18 @@
 """The action for a monitor that has a level and a limit."""
 
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
 
 from edge_agent.decisions.base import Advice, Cause, Policy, Situation
 from edge_agent.decisions.costs import Costs
 from edge_agent.decisions.curves import life_curves
 from edge_agent.decisions.timing import Zone, best_inspection, best_replacement
-from edge_agent.decisions.wording import Words, digits_to_tell, figure
+from edge_agent.decisions.wording import Words, figure
 from edge_agent.models.base import Estimate, Forecast, LevelForecast, Limit
 from edge_agent.records import Action, Outlook
 
 _NOTICE_SHARE = 0.1  # of the whole expected life
+# The action, its cause, the level that was passed, and the reason.
+_Verdict = tuple[Action, Cause | None, float | None, str]
 
 
 @dataclass
@@ -21,9 +20,9 @@ class WearPolicy(Policy):
     """Levels are in the signal's own units and direction."""
 
     limit: Limit
+    costs: Costs
+    words: Words
     falling: bool = False
-    costs: Costs = Costs()  # noqa: RUF009 - a tuple
-    words: Words = Words()  # noqa: RUF009
     min_reliability: float = 0.95
     lead_time: float = 0.0
     notice: float | None = None
@@ -33,45 +32,35 @@ class WearPolicy(Policy):
     max_maintenances: int | None = None
 
     def __post_init__(self) -> None:
-        fixed_limit = None if self.limit.sd else self.limit.mean
-        self.edges = tuple(
-            edge for edge in (self.maintain_at, self.replace_at, fixed_limit) if edge is not None
-        )
+        edges = (self.maintain_at, self.replace_at, None if self.limit.sd else self.limit.mean)
+        self.edges = tuple(edge for edge in edges if edge is not None)
 
     def advise(self, estimate: Estimate, forecast: Forecast | None, situation: Situation) -> Advice:
-        advice = Advice(action="continue", reason="There is no reading of this part yet.")
+        advice = Advice(action="continue", reason="")
+        life = "there is no clear trend yet to forecast from"
         if isinstance(forecast, LevelForecast):
             self._time(advice, forecast, situation)
-        if estimate.level is not None:
-            self._decide(advice, estimate.level, estimate, situation, forecast is not None)
+            life = self.words.life(advice.rul_p05, advice.rul_p50, advice.rul_p95)
+        if estimate.level is None:
+            advice.reason = "No advice yet: the level is not known until the next reading."
+        else:
+            verdict = self._work(estimate.level, advice.replace_in, life, situation) or self._look(
+                estimate.level, estimate, advice, life, situation
+            )
+            advice.action, advice.cause, advice.edge, advice.reason = verdict
         return advice
 
     def outlook(self, estimate: Estimate, forecast: Forecast | None, situation: Situation) -> Outlook:
-        outlook = Outlook()
+        outlook, age = Outlook(), situation.age
         if isinstance(forecast, LevelForecast):
-            outlook = life_curves(
-                forecast, situation.age, situation.age, self.costs.replace, self.costs.failure
-            )
-            waits = np.array(outlook.ages) - situation.age
+            outlook, waits = life_curves(forecast, age, age, self.costs.replace, self.costs.failure)
             outlook.level_p05, outlook.level_p50, outlook.level_p95 = (
-                forecast.level_quantile(chance, waits).tolist() for chance in (0.05, 0.5, 0.95)
+                forecast.level_quantile(chance, waits).tolist() if len(waits) else []
+                for chance in (0.05, 0.5, 0.95)
             )
         levels = {"limit": self.limit.mean, "maintain_at": self.maintain_at, "replace_at": self.replace_at}
         outlook.zones = {name: level for name, level in levels.items() if level is not None}
         return outlook
-
-    @cached_property
-    def _zones(self) -> tuple[list[Zone], list[Zone]]:
-        """While maintenance is left, and once it is not."""
-        replace = [] if self.replace_at is None else [Zone(self.replace_at, self.costs.replace)]
-        if self.maintain_at is None:
-            return replace, replace
-        return [Zone(self.maintain_at, self.costs.maintain), *replace], [
-            Zone(self.maintain_at, self.costs.replace)
-        ]
-
-    def _spent(self, situation: Situation) -> bool:
-        return self.max_maintenances is not None and situation.maintenances >= self.max_maintenances
 
     def _time(self, advice: Advice, forecast: LevelForecast, situation: Situation) -> None:
         advice.rul_p05 = forecast.quantile(0.05)
@@ -83,80 +72,75 @@ class WearPolicy(Policy):
             )
         # A nearly worn asset's expected cost has stopped growing, so cost alone would wait longest for it.
         worn_in = median if self.replace_at is None else forecast.median_wait(self.replace_at)
-        bounds = [
-            bound for bound in (forecast.quantile(1 - self.min_reliability), worn_in) if bound is not None
-        ]
-        if bounds:
-            zones = self._zones[self._spent(situation)]
+        risky_in = forecast.quantile(1 - self.min_reliability)
+        if bounds := [bound for bound in (risky_in, worn_in) if bound is not None]:
+            zones = self._zones(situation)
             advice.inspect_in = best_inspection(forecast, min(bounds), zones, self.costs, self.inspect_step)
 
-    def _decide(
-        self, advice: Advice, level: float, estimate: Estimate, situation: Situation, trend: bool
-    ) -> None:
-        """The first rule that applies."""
-        words, wait = self.words, advice.replace_in
-        life = (
-            words.life(advice.rul_p05, advice.rul_p50, advice.rul_p95) if trend else "there is no trend yet"
-        )
+    def _zones(self, situation: Situation) -> list[Zone]:
+        costs = self.costs
+        maintain = costs.replace if self._spent(situation) else costs.maintain
+        zones = ((self.maintain_at, maintain), (self.replace_at, costs.replace))
+        return [Zone(edge, cost) for edge, cost in zones if edge is not None]
 
-        def say(action: Action, cause: Cause | None, reason: str, edge: float | None = None) -> None:
-            advice.action, advice.cause, advice.reason, advice.edge = action, cause, reason, edge
-
-        def passed(name: str, edge: float) -> str:
-            digits = digits_to_tell(level, edge)
-            side = "at" if level == edge else "below" if self.falling else "above"
-            return f"{words.signal} is {words.level(level, digits)}, {side} the {name} of {words.level(edge, digits)}"
-
-        def standing() -> str:
-            digits = digits_to_tell(level, self.limit.mean)
-            limit = f"{'about ' if self.limit.sd else ''}{words.level(self.limit.mean, digits)}"
-            return f"{words.signal} is {words.level(level, digits)} against a limit of {limit}, and {life}"
-
-        if not self.limit.sd and self._past(level, self.limit.mean):
-            say(
-                "failed",
-                "level",
-                f"Take it out of service: {passed('limit', self.limit.mean)}.",
-                self.limit.mean,
-            )
-        elif self.replace_at is not None and self._past(level, self.replace_at):
-            reason = f"Replace it now: {passed('replacement level', self.replace_at)}, and {life}."
-            say("replace", "level", reason, self.replace_at)
-        elif wait is not None and wait <= self.lead_time + situation.usual_gap:
-            say(
+    def _work(self, level: float, wait: float | None, life: str, situation: Situation) -> _Verdict | None:
+        """The first rule that calls for more than a look."""
+        words, limit = self.words, self.limit.mean
+        if not self.limit.sd and self._past(level, limit):
+            return "failed", "level", limit, f"Take it out of service: {words.passed(level, 'limit', limit)}."
+        if self.replace_at is not None and self._past(level, self.replace_at):
+            found = words.passed(level, "replacement level", self.replace_at)
+            return "replace", "level", self.replace_at, f"Replace it now: {found}, and {life}."
+        if wait is not None and wait <= self.lead_time + situation.usual_gap:
+            when = f"within {words.wait(wait)}" if wait else "now"
+            return (
                 "replace",
                 "timing",
-                f"Replace it {f'within {words.wait(wait)}' if wait else 'now'}: {standing()}.",
+                None,
+                f"Replace it {when}: {words.against(level, self.limit)}, and {life}.",
             )
-        elif self.maintain_at is not None and self._past(level, self.maintain_at):
-            found = passed("maintenance level", self.maintain_at)
-            if self._spent(situation):
-                reason = f"Replace it: {found}, and no maintenance is left ({situation.maintenances} done)."
-                say("replace", "level", reason, self.maintain_at)
-            else:
-                say("maintain", "level", f"Maintain it: {found}, and {life}.", self.maintain_at)
-        elif estimate.sped_up_at is not None and (
-            situation.looked_at is None or situation.looked_at < estimate.sped_up_at
-        ):
-            since = estimate.sped_up_at if estimate.changed_at is None else estimate.changed_at
-            say(
+        if self.maintain_at is None or not self._past(level, self.maintain_at):
+            return None
+        found = words.passed(level, "maintenance level", self.maintain_at)
+        if self._spent(situation):
+            reason = f"Replace it: {found}, and no maintenance is left ({situation.maintenances} done)."
+            return "replace", "level", self.maintain_at, reason
+        return "maintain", "level", self.maintain_at, f"Maintain it: {found}, and {life}."
+
+    def _look(
+        self, level: float, estimate: Estimate, advice: Advice, life: str, situation: Situation
+    ) -> _Verdict:
+        words, sped_up_at, wait = self.words, estimate.sped_up_at, advice.replace_in
+        standing = f"{words.against(level, self.limit)}, and {life}."
+        if sped_up_at is not None and (situation.looked_at is None or situation.looked_at < sped_up_at):
+            since = figure(sped_up_at if estimate.changed_at is None else estimate.changed_at, 4)
+            return (
                 "inspect",
                 "pace",
-                f"Inspect it, as wear sped up at age {figure(since, 4)} {words.unit}: {standing()}.",
+                None,
+                f"Inspect it, as wear sped up at age {since} {words.unit}: {standing}",
             )
-        elif situation.overdue:
-            say("inspect", "overdue", f"Inspect it, as a reading is overdue: at the last one, {standing()}.")
-        elif wait is not None and wait <= self._notice(advice, situation):
-            say(
-                "inspect", "timing", f"Inspect it and plan to replace it in {words.wait(wait)}: {standing()}."
+        if situation.overdue:
+            return (
+                "inspect",
+                "overdue",
+                None,
+                f"Inspect it, as its check is overdue: as last seen, {standing}",
             )
-        else:
-            say("continue", None, f"No action is needed: {standing()}.")
+        notice = (
+            _NOTICE_SHARE * (situation.age + (advice.rul_p50 or 0.0)) if self.notice is None else self.notice
+        )
+        if wait is not None and wait <= notice:
+            return (
+                "inspect",
+                "timing",
+                None,
+                f"Inspect it and plan to replace it in {words.wait(wait)}: {standing}",
+            )
+        return "continue", None, None, f"No action is needed: {standing}"
 
     def _past(self, level: float, edge: float) -> bool:
         return level <= edge if self.falling else level >= edge
 
-    def _notice(self, advice: Advice, situation: Situation) -> float:
-        return (
-            _NOTICE_SHARE * (situation.age + (advice.rul_p50 or 0.0)) if self.notice is None else self.notice
-        )
+    def _spent(self, situation: Situation) -> bool:
+        return self.max_maintenances is not None and situation.maintenances >= self.max_maintenances

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from edge_agent.models.base import Limit
+
 
 def figure(value: float, digits: int = 3) -> str:
     """
@@ -27,8 +29,18 @@ class Words(NamedTuple):
     signal_unit: str = ""
     unit: str = "h"
 
-    def level(self, value: float, digits: int = 3) -> str:
-        return f"{figure(value, digits)} {self.signal_unit}".rstrip()
+    def passed(self, level: float, name: str, edge: float) -> str:
+        """
+        >>> Words("wear", "mm").passed(0.60021, "limit", 0.6)
+        'wear is 0.60021 mm, above the limit of 0.6 mm'
+        """
+        side = "at" if level == edge else "below" if level < edge else "above"
+        return self._compared(level, f", {side} the {name} of", edge)
+
+    def against(self, level: float, limit: Limit) -> str:
+        return self._compared(
+            level, " against a limit of about" if limit.sd else " against a limit of", limit.mean
+        )
 
     def wait(self, value: float) -> str:
         return f"{figure(value)} {self.unit}"
@@ -43,5 +55,11 @@ class Words(NamedTuple):
             return "it is not heading for the limit"
         if median is None:
             return f"it may never reach the limit, and is unlikely to within {self.wait(early)}"
+        if not median:
+            return "no life is left"
         span = f"at least {figure(early)}" if late is None else f"{figure(early)} to {figure(late)}"
         return f"about {self.wait(median)} of life is left ({span})"
+
+    def _compared(self, level: float, link: str, edge: float) -> str:
+        digits, unit = digits_to_tell(level, edge), f" {self.signal_unit}" if self.signal_unit else ""
+        return f"{self.signal} is {figure(level, digits)}{unit}{link} {figure(edge, digits)}{unit}"

@@ -7,7 +7,7 @@ import numpy as np
 from edge_agent.models.base import Floats
 from edge_agent.models.kalman import Belief, Motion
 
-_LARGEST_LOG = 115.0  # of 1e50
+_LARGEST_LOG = 230.0  # of 1e100
 
 
 def clock_run(age: float, exponent: float, waits: Floats) -> Floats:
@@ -15,10 +15,28 @@ def clock_run(age: float, exponent: float, waits: Floats) -> Floats:
     if exponent == 1:
         return waits
     start = max(age, 1e-100)
-    log_clock = min(exponent * math.log(start), _LARGEST_LOG)
     growth = exponent * np.log1p(waits / start)
-    run: Floats = np.exp(np.minimum(log_clock + growth, _LARGEST_LOG + 5)) * -np.expm1(-growth)
+    run: Floats = np.exp(np.minimum(exponent * math.log(start) + growth, _LARGEST_LOG)) * -np.expm1(-growth)
     return run
+
+
+def run_over(age: float, exponent: float, wait: float) -> float:
+    """The same for one wait."""
+    if exponent == 1:
+        return wait
+    start = max(age, 1e-100)
+    growth = exponent * math.log1p(wait / start)
+    return math.exp(min(exponent * math.log(start) + growth, _LARGEST_LOG)) * -math.expm1(-growth)
+
+
+def wait_for(age: float, exponent: float, run: float) -> float:
+    """The wait over which the clock runs this far."""
+    if exponent == 1:
+        return run
+    log_age = math.log(max(age, 1e-100))
+    excess = math.log(max(run, 1e-300)) - exponent * log_age
+    growth = (excess if excess > 40 else math.log1p(math.exp(excess))) / exponent
+    return math.exp(min(log_age + growth, 700.0)) * -math.expm1(-growth)
 
 
 def walk_moments(age: float, motion: Motion, waits: Floats, run: Floats) -> tuple[Floats, Floats]:
