@@ -12,6 +12,10 @@ _LEAST_RISE_IN_NOISE = 3.0
 _SERIOUS_JUMP = 0.25  # of the margin to the limit
 
 
+def matters(pace: float, age: float, margin: float) -> bool:
+    return pace * _HORIZON * age >= margin
+
+
 class Rise(Struct, array_like=True, gc=False):
     """Wear since it sped up."""
 
@@ -20,6 +24,7 @@ class Rise(Struct, array_like=True, gc=False):
     noticed_at: float | None = None  # None until it matters
     noticed_drift: float = 0.0
     peak: float = 0.0
+    jumped: float = 0.0  # how much of it came in steps
 
     def pace(self, age: float, level: float) -> float:
         return (level - self.level) / (age - self.age) if age > self.age else 0.0
@@ -55,21 +60,34 @@ class Pace(Struct, array_like=True, gc=False):
                 rise.noticed_at, rise.noticed_drift = age, new
         elif new <= max(old, 0.0):
             self.rise = None
-        elif not rise or rise.pace(age, level) * _HORIZON * age < limit - level:
+        elif not rise or not matters(rise.pace(age, level), age, limit - level):
             self.rise = Rise(since, level - new * (age - since))
         return True
 
     def jump(self, since: float, age: float, level: float, limit: float, size: float) -> None:
         """The level stepped by `size`. A step that takes much of the margin is worth a look."""
         before = level - size
+        if self.rise:
+            self.rise.jumped += size
         if size < _SERIOUS_JUMP * (limit - before) or size <= 0 or not self._is_news(level, size / 2):
             return
         self.phase += 1
         self.changed_at = since
         if self.sped_up_at is None:
-            self.rise = Rise(since, before, peak=level)
+            self.rise = Rise(since, before, peak=level, jumped=size)
         if self.rise:
             self.rise.noticed_at = age
+
+    def depart(self, since: float, age: float, level: float, limit: float, usual: float) -> bool:
+        """The level has left its usual place since this age. Say whether that is news."""
+        if self.sped_up_at is not None or not self._is_news(level, _LEAST_RISE * (limit - usual)):
+            return False
+        if self.rise is None:
+            self.phase += 1
+            self.changed_at = since
+        self.rise = rise = Rise(since, usual, noticed_at=age, peak=level)
+        rise.noticed_drift = rise.pace(age, level)
+        return True
 
     def review(self, age: float, level: float, limit: float, drift: float, noise: float) -> bool:
         """Follow the rise after a reading. Say whether it has just begun to matter."""
@@ -79,7 +97,7 @@ class Pace(Struct, array_like=True, gc=False):
         margin, risen = limit - level, level - rise.level
         least = max(_LEAST_RISE * (limit - rise.level), _LEAST_RISE_IN_NOISE * noise)
         if rise.noticed_at is None:
-            if risen < least or drift * _HORIZON * age < margin or not self._is_news(level, least):
+            if risen < least or not matters(drift, age, margin) or not self._is_news(level, least):
                 return False
             rise.noticed_at, rise.noticed_drift, rise.peak = age, drift, level
             return True

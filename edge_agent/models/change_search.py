@@ -18,7 +18,8 @@ _LIFETIMES = _PACE_LIFETIMES + _STEP_LIFETIMES
 # Evidence is twice the log-likelihood ratio against "no change": the square of a normal score.
 _PROMISING = 4.0
 _CONVINCING = 32.0
-_CLEAR_LEAD = 3.0  # of a step over a change of pace, or the reverse
+_PACE_LEAD, _STEP_LEAD = 3.0, 20.0  # over the other kind. The start of a slow climb can look like a step
+_ABSORBED = 0.1  # once the main filter misses less of a change than this, no more evidence will come
 
 
 class Candidate(Struct, array_like=True, gc=False):
@@ -93,7 +94,8 @@ def renew(candidates: list[Candidate], count: int, age: float) -> None:
     for slot in due:
         if count % _LIFETIMES[slot] == 0:
             old = candidates[slot]
-            if old.score * old.score <= _PROMISING * old.information:
+            missed = old.level_error if old.is_step else old.drift_error
+            if old.score * old.score <= _PROMISING * old.information or missed < _ABSORBED:
                 candidates[slot] = _candidate(slot, age)
 
 
@@ -111,4 +113,4 @@ def found(candidates: list[Candidate]) -> Candidate | None:
     """The likeliest, once it is clear whether it is a step or a change of pace."""
     best = likeliest(candidates)
     rival = max(candidate.evidence for candidate in candidates if candidate.is_step != best.is_step)
-    return best if best.evidence > rival + _CLEAR_LEAD else None
+    return best if best.evidence > rival + (_STEP_LEAD if best.is_step else _PACE_LEAD) else None

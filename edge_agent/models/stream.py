@@ -15,8 +15,9 @@ from edge_agent.models.wear import Wear
 
 _FIRST_READINGS = 8  # are kept, and judged again as each one comes
 _TREND = 4.0  # standard errors of the drift
-_MUCH_WEAR, _SOME_WEAR = 0.5, 0.1  # of the span
+_MUCH_WEAR, _SOME_WEAR = 0.5, 0.2  # of the span
 _STAIRCASE = 3  # steps
+_MEAN_PACE_SPREAD = 0.7
 # No history says how steady this wear is, so a forecast allows for what is usual.
 _LIFE_SPREAD = 0.1  # diffusion alone spreads a whole life by this share
 _PACE_SPREAD = 0.2  # the pace to come differs from the pace so far by this share
@@ -111,21 +112,29 @@ class StreamModel(Model[StreamState]):
             known or (track.count > 2 and belief.drift > _TREND * sqrt(belief.drift_var))
         ):
             return belief
-        # Wear that comes in fits and starts has no steady drift, but it has a mean pace.
-        rise, worn = track.pace.rise, belief.level - track.origin
-        if rise and rise.noticed_at is not None:
-            pace = rise.pace(belief.age, belief.level)
-        elif track.count > 2 and worn > track.span * (
-            _SOME_WEAR if track.steps >= _STAIRCASE else _MUCH_WEAR
-        ):
-            pace = worn / (belief.age - track.origin_age) if belief.age > track.origin_age else 0.0
-        else:
+        pace = _mean_pace(track)
+        if pace <= 0:
             return None
-        return (
-            Belief(belief.age, belief.level, pace, belief.level_var, 0.0, pace * pace / 9)
-            if pace > 0
-            else None
-        )
+        # The mean pace is a prior for the drift, which the filter corrects as far as it can.
+        prior_var = (_MEAN_PACE_SPREAD * pace) ** 2
+        gain = prior_var / (prior_var + belief.drift_var + 1e-300)
+        drift = max(pace + gain * (belief.drift - pace), pace / 2)
+        drift_var = min(prior_var * (1 - gain), (drift / 3) ** 2)
+        return Belief(belief.age, belief.level, drift, belief.level_var, 0.0, drift_var)
+
+
+def _mean_pace(track: Track) -> float:
+    """Wear that comes in fits and starts has no steady drift, but once plain it has a mean pace. Else 0."""
+    belief, rise = track.belief, track.pace.rise
+    if track.count <= 2 or belief.age <= track.origin_age:
+        return 0.0
+    worn = belief.level - track.origin
+    pace = worn / (belief.age - track.origin_age)
+    if rise and rise.noticed_at is not None:
+        return max(pace, rise.pace(belief.age, belief.level - max(rise.jumped, 0.0)))
+    gradual = worn if track.steps >= _STAIRCASE else min(worn, worn - track.scatter.offset)
+    plain = gradual > max(_SOME_WEAR * track.span, _TREND * sqrt(track.noise))
+    return pace if plain or worn > _MUCH_WEAR * track.span else 0.0
 
 
 def _drift_var(track: Track) -> float:

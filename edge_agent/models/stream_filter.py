@@ -15,13 +15,16 @@ from edge_agent.models.base import Update
 from edge_agent.models.change_pace import Pace
 from edge_agent.models.change_search import Candidate
 from edge_agent.models.kalman import Belief
+from edge_agent.models.stream_baseline import Baseline
 from edge_agent.models.stream_scatter import Scatter
 
 Point = tuple[float, float]  # an age and a level
 
 WILD = 4.0  # standard deviations
+_MILD = 16.0
+_UNREST_KEPT = 0.9  # after each reading
 _FIRST_DOUBT = 0.4  # the n-th reading may move the level by this share of the span, over n²
-_UNSEEN_DIFFUSION = 36.0  # n readings can't rule out a diffusion of this many noise variances, over n²
+_UNSEEN_DIFFUSION = 9.0  # n readings can't rule out a diffusion of this many noise variances, over n²
 _UNEVEN_WEAR = 0.3  # wear between two readings varies by this share of itself
 _DRIFT_WALK = 0.7  # the drift wanders by this share of itself while wear crosses the span
 _COARSEST_QUANTUM = 1 / 8  # of the span
@@ -40,8 +43,11 @@ class Track(Struct, array_like=True, gc=False):
     drift_since: float = 0.0
     count: int = 0
     pace: Pace = field(default_factory=Pace)
+    baseline: Baseline = field(default_factory=Baseline)
     held: list[Point] = field(default_factory=list)  # wild readings in a row, all on one side
     spikes: int = 0
+    unrest: float = 0.0  # a fading count of mild spikes, as it stood after `unrest_count` readings
+    unrest_count: int = 0
     steps: int = 0  # those up, less those down
     # Rounded values show as repeats, and then the least move is the sensor's resolution.
     previous: float = inf
@@ -112,14 +118,16 @@ def update(track: Track, age: float, value: float, limit: float) -> Update:
     if convincing is None:
         return _hold(track, age, value, limit)
     if track.held:
-        track.spikes += 1
-        track.held.clear()
+        _dismiss(track)
     track.scatter.add(age, value)
     found = change_search.found(track.candidates) if convincing else None
     changed = found is not None and _adopt(track, found, limit)
     change_search.renew(track.candidates, track.count, age)
     if track.pace.rise and track.pace.review(age, belief.level, limit, belief.drift, sqrt(noise)):
         changed = True
+    baseline = track.baseline
+    if baseline.departed(age, belief.level, limit, noise):
+        changed |= track.pace.depart(baseline.left_at, age, belief.level, limit, baseline.mean)
     return Update.CHANGED if changed else Update.TAKEN
 
 
@@ -175,11 +183,24 @@ def _hold(track: Track, age: float, value: float, limit: float) -> Update:
     found = change_search.likeliest(track.candidates)
     if found.is_step:
         track.scatter.offset += found.size
+        track.baseline.mean += found.size
     for point in run:
         track.scatter.add(*point)
     changed = _adopt(track, found, limit)
     changed |= track.pace.review(age, belief.level, limit, belief.drift, sqrt(track.noise))
     return Update.JUMPED if found.is_step else Update.CHANGED if changed else Update.TAKEN
+
+
+def _dismiss(track: Track) -> None:
+    """The held readings were spikes. But many mild ones close together mean that the noise has grown."""
+    miss = _miss(track, *track.held[-1])
+    track.held.clear()
+    track.spikes += 1
+    if miss * miss < _MILD * _MILD * track.noise:
+        track.unrest = 1.0 + track.unrest * _UNREST_KEPT ** (track.count - track.unrest_count)
+        track.unrest_count = track.count
+        if track.unrest > 2.0:
+            track.scatter.noise *= 2.0
 
 
 def _miss(track: Track, age: float, value: float) -> float:

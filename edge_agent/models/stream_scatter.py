@@ -72,7 +72,7 @@ class Scatter(Struct, array_like=True, gc=False):
             down += ((square if bend < 0.0 else 0.0) - down) / bends
             reach += (per_diffusion / per_noise / 2.0 - reach) / bends  # means wander half as far as points
             if bends >= _LEAST_BENDS and reach > 0.0:
-                self._estimate(start, min(up, down), self.noise / size * (1.0 + 4.0 / sqrt(bends)), reach)
+                self._estimate(start, min(up, down), self.noise / size * (1.0 + 5.0 / sqrt(bends)), reach)
         _HISTORY.pack_into(scales, start + _SUMS.size, t1, y1, age, level, up, down, reach)
         ages, levels = _SUMS.unpack_from(scales, start)
         if blocks % _BLOCK:

@@ -1,0 +1,38 @@
+"""Where the level has usually been, to notice a rise that is too ragged to show as a change of pace."""
+
+from msgspec import Struct
+
+from edge_agent.models.change_pace import matters
+
+# Steady wear stays 1.7 standard deviations above its own mean so far, and wear that grows as the
+# square of age stays at 2.2. So neither of them leaves the baseline.
+_UNUSUAL = 2.5
+_FAR = 4.0
+_LEAST_RISE = 0.12  # of the margin to the limit
+_LEAST_READINGS = 16
+
+
+class Baseline(Struct, array_like=True, gc=False):
+    mean: float = 0.0
+    variance: float = 0.0
+    count: int = 0
+    left_at: float = 0.0  # the latest age at which the level was near the mean
+
+    def departed(self, age: float, level: float, limit: float, noise_var: float) -> bool:
+        """Take a level, and say whether it is far above the usual ones, at a pace that matters."""
+        above = level - self.mean
+        square = above * above if above > 0.0 else 0.0
+        if square <= self.variance:
+            self.left_at = age
+        elif (
+            square > _UNUSUAL * _UNUSUAL * self.variance
+            and self.count >= _LEAST_READINGS
+            and age > self.left_at
+            and matters(above / (age - self.left_at), age, limit - level)
+        ):
+            far = square > _FAR * _FAR * max(self.variance, noise_var)
+            return far and above > _LEAST_RISE * (limit - self.mean)
+        self.count += 1
+        self.mean += above / self.count
+        self.variance += (above * (level - self.mean) - self.variance) / self.count
+        return False
