@@ -28,6 +28,11 @@ class PastLife:
     def name(self) -> str:
         return self.asset if self.number == 1 else f"{self.asset}, life {self.number}"
 
+    def held(self) -> Floats:
+        """The values, with each gap filled by the signal's latest; NaN until its first."""
+        rows = np.where(np.isnan(self.values), 0, np.arange(len(self.values))[:, None])
+        return np.take_along_axis(self.values, np.maximum.accumulate(rows, axis=0), axis=0)
+
     def until(self, age: float) -> "PastLife":
         """This life as it stood at an earlier age."""
         if age >= self.end_age:

@@ -17,6 +17,11 @@ def no_progress(_doing: str, _share: float) -> None:
     pass
 
 
+def part_of(progress: Progress, start: float, size: float, prefix: str = "") -> Progress:
+    """The progress of a task that is this part of the whole job."""
+    return lambda doing, share: progress(prefix + doing, start + size * share)
+
+
 @dataclass(frozen=True)
 class Options:
     signals: tuple[str, ...] = ()

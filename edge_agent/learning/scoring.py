@@ -1,0 +1,64 @@
+"""The backtest's metrics."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edge_agent.decisions.costs import Costs
+from edge_agent.learning.results import Prediction, Scores, Trial
+from edge_agent.models.base import Floats
+
+FOLDS = 4
+SHARES = np.arange(3, 10) / 10
+
+
+def prediction_points(ages: Floats, true_life: float) -> Iterator[tuple[float, float]]:
+    """Each share of the life with the age of the last reading before it, given at least two readings.
+
+    >>> list(prediction_points(np.array([0.0, 50.0, 80.0]), true_life=100.0))
+    [(0.6, 50.0), (0.7, 50.0), (0.8, 50.0), (0.9, 80.0)]
+    """
+    for share, count in zip(SHARES.tolist(), ages.searchsorted(SHARES * true_life), strict=True):
+        if count >= 2:
+            yield share, float(ages[count - 1])
+
+
+def scores_of(trials: Sequence[Trial], costs: Costs) -> Scores:
+    scored = [(trial, trial.true_life) for trial in trials if trial.true_life]
+    if not scored:
+        return Scores()
+    missed = sum(trial.replaced_at is None for trial, _ in scored)
+    cost = costs.failure * missed + costs.replace * (len(scored) - missed)
+    used = sum(life if trial.replaced_at is None else trial.replaced_at for trial, life in scored)
+    least_rate = costs.replace * len(scored) / sum(life for _, life in scored)
+    predictions = [(prediction, life) for trial, life in scored for prediction in trial.predictions]
+    misses = [(life if p.rul_p50 is None else abs(p.rul_p50 - p.truth), life) for p, life in predictions]
+    squared = _mean([miss * miss for miss, _ in misses])
+    ranged = any(p.rul_p05 is not None for p, _ in predictions)
+    return Scores(
+        error=_mean([min(miss / life, 1.0) for miss, life in misses]),
+        within_20=_mean([_within_a_fifth(p) for p, _ in predictions]),
+        coverage=_mean([_covered(p) for p, _ in predictions]) if ranged else None,
+        cost_ratio=cost / used / least_rate if used else None,
+        rmse=None if squared is None else squared**0.5,
+        cost_rate=cost / used if used else None,
+        predictions=len(predictions),
+        missing=sum(p.rul_p50 is None for p, _ in predictions),
+        scored_lives=len(scored),
+        missed_failures=missed,
+    )
+
+
+def _within_a_fifth(prediction: Prediction) -> bool:
+    median, truth = prediction.rul_p50, prediction.truth
+    return median is not None and abs(median - truth) <= 0.2 * truth
+
+
+def _covered(prediction: Prediction) -> bool:
+    """A range with no upper end says that the limit may never be reached, so it holds any later truth."""
+    low, high = prediction.rul_p05, prediction.rul_p95
+    return low is not None and low <= prediction.truth and (high is None or prediction.truth <= high)
+
+
+def _mean(values: Sequence[float]) -> float | None:
+    return sum(values) / len(values) if values else None

@@ -1,0 +1,104 @@
+"""What really happened to a life: which way it wore, and when it ended."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from edge_agent.learning.lives import PastLife
+from edge_agent.learning.options import Options
+from edge_agent.models.base import Floats
+
+_WILD = 8.0  # times the usual move from one reading to the next
+
+
+def wild(values: Floats) -> NDArray[np.bool_]:
+    """Which readings leap far from their neighbours and come straight back.
+
+    >>> wild(np.array([1.0, 1.1, 1.3, 14.0, 1.5, 1.6, 1.8, 9.0])).nonzero()[0].tolist()
+    [3]
+    """
+    if len(values) < 5:
+        return np.zeros(len(values), dtype=bool)
+    smooth = _running_median(values, 5)
+    moves = np.abs(np.diff(values, prepend=values[1]))
+    usual = np.maximum(_running_median(moves, 11), max(np.median(moves), np.ptp(smooth) / 100))
+    found: NDArray[np.bool_] = np.abs(values - smooth) > _WILD * usual
+    # Nothing follows the last reading, so a leap there is believed unless it goes against the wear.
+    found[-1] &= (values[-1] - smooth[-1]) * (smooth[-1] - smooth[0]) < 0
+    return found
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    return np.median(sliding_window_view(np.pad(values, width // 2, mode="reflect"), width), axis=1)
+
+
+def sound_readings(life: PastLife, column: int = 0) -> tuple[Floats, Floats]:
+    """The ages and values of one signal, without gaps or wild readings."""
+    measured = ~np.isnan(life.values[:, column])
+    ages, values = life.ages[measured], life.values[measured, column]
+    sound = ~wild(values)
+    return ages[sound], values[sound]
+
+
+def level_when_new(values: Floats) -> float:
+    return float(np.median(values[: max(1, len(values) // 20)]))
+
+
+def is_falling(lives: Sequence[PastLife], options: Options) -> bool:
+    """As the options say; or else as the limit lies from new parts; or else as most lives move."""
+    if options.falling is not None:
+        return options.falling
+    series = [values for life in lives if len(values := sound_readings(life)[1])]
+    if not series:
+        return False
+    if options.limit:
+        return options.limit.mean < float(np.median([level_when_new(values) for values in series]))
+    failed = [sound_readings(life)[1] for life in lives if life.failed]
+    telling = [values for values in failed if len(values) > 1] or series
+    return float(np.median([level_when_new(values[::-1]) - level_when_new(values) for values in telling])) < 0
+
+
+def first_crossing(ages: Floats, values: Floats, level: float, falling: bool) -> float | None:
+    """The age at which the readings first reach a level, interpolated.
+
+    >>> first_crossing(np.array([0.0, 10.0, 20.0]), np.array([1.0, 2.0, 4.0]), 3.0, falling=False)
+    15.0
+    """
+    past = np.flatnonzero(values <= level if falling else values >= level)
+    if not past.size:
+        return None
+    after = past[0]
+    if not after:
+        return float(ages[0])
+    share = (values[after] - level) / (values[after] - values[after - 1])
+    return float(ages[after] - share * (ages[after] - ages[after - 1]))
+
+
+def ends_by_limit(lives: Sequence[PastLife], options: Options) -> bool:
+    """Whether crossing the given limit is failure. An uncertain limit yields to recorded failures."""
+    if options.limit is None or len(options.signals) != 1:
+        return False
+    return not options.limit.sd or not any(life.failed for life in lives)
+
+
+def true_lives(lives: Sequence[PastLife], options: Options) -> list[float | None]:
+    """For each life, the first crossing of the limit, or else its failure; None if neither was seen."""
+    failures = [life.end_age if life.failed and life.end_age > 0 else None for life in lives]
+    if options.limit is None or not ends_by_limit(lives, options):
+        return failures
+    falling = is_falling(lives, options)
+    crossings = (first_crossing(*sound_readings(life), options.limit.mean, falling) for life in lives)
+    return [crossing or failure for crossing, failure in zip(crossings, failures, strict=True)]
+
+
+def lone_crossings(lives: Sequence[PastLife], options: Options) -> int:
+    """How many lives first pass the limit with a wild reading, which `true_lives` does not take as their end."""
+    if options.limit is None or not ends_by_limit(lives, options):
+        return 0
+    sign, count = -1 if is_falling(lives, options) else 1, 0
+    for life in lives:
+        values = life.values[~np.isnan(life.values)]
+        count += int(wild(values)[sign * (values - options.limit.mean) >= 0][:1].sum())
+    return count

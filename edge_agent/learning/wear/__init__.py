@@ -1,0 +1,1 @@
+"""Fitting Wiener and phased wear models to past lives."""

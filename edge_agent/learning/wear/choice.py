@@ -1,0 +1,106 @@
+"""Choosing among forms. No one form suits all wear, so each is estimated and tested at long range."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edge_agent.learning.options import Kind, Progress
+from edge_agent.learning.wear.fleet import Fleet
+from edge_agent.learning.wear.forms import Estimated, Form
+from edge_agent.learning.wear.long_range import live_error
+from edge_agent.learning.wear.phased import estimate_phased
+from edge_agent.learning.wear.scales import rescalings
+from edge_agent.learning.wear.steps import other_steps, usual_step
+from edge_agent.learning.wear.wiener import estimate_wiener
+
+# Penalties are added to the logarithm of the error, so each is about the share by which it must be beaten.
+_MOST_LIKELIHOOD_PENALTY = 0.2
+_EXTRA_PENALTY = 0.5  # for each thing fitted beyond a straight line, over the number of lives
+_COARSER_PENALTY = 0.02
+_LEAST_ERROR = 1e-4
+_MOST_PHASES = 4
+READINGS_PER_PHASE = 3
+
+
+def estimate(fleet: Fleet, forms: Sequence[Form]) -> list[Estimated]:
+    """Those of the forms that can be estimated. They share one step and one number of phases."""
+    return (estimate_wiener if forms[0].phases == 1 else estimate_phased)(fleet, forms)
+
+
+def compare_forms(fleet: Fleet, kind: Kind | None, progress: Progress) -> list[Estimated]:
+    """All that was tried, with the best first. Empty if nothing of this kind can be estimated."""
+    step, scales = usual_step(fleet), rescalings(fleet)
+    progress("Trying transforms, exponents and drift walks", 0.0)
+    either = (False, True)
+    forms = [Form(scale, step, curved, walks) for scale in scales for curved in either for walks in either]
+    wiener = _ranked(fleet, estimate(fleet, forms if kind != "phased" else forms[:1]))
+    finalists = wiener[:1] if kind != "phased" else []
+    progress("Looking for phases", 0.4)
+    # Phases bend the path themselves, so they are tried on fewer transforms.
+    plain = [Form(scale, step) for scale in scales if scale.power in (1, 0)]
+    rival = max(map(penalised_likelihood, wiener if finalists else []), default=-np.inf)
+    phased = _phased(fleet, plain, rival) if kind != "wiener" else []
+    least = max(map(penalised_likelihood, finalists), default=-np.inf)
+    finalists += [found for found in phased[:1] if penalised_likelihood(found) > least]
+    if not finalists:
+        return []
+    progress("Testing the best at long range", 0.7)
+    best, *others = _ranked(fleet, [_tested(fleet, found) for found in finalists])
+    beaten = [found for found in wiener + phased if all(found is not finalist for finalist in finalists)]
+    return [*_compare_steps(fleet, best), *others, *beaten]
+
+
+def _phased(fleet: Fleet, forms: Sequence[Form], rival: float) -> list[Estimated]:
+    """The likeliest first. A phase is added only while the last one was likelier than all before."""
+    tried: list[Estimated] = []
+    readings = np.quantile([len(path.ages) for path in fleet.paths], 0.75)
+    for phases in range(2, min(_MOST_PHASES, int(readings // READINGS_PER_PHASE)) + 1):
+        tried += estimate(fleet, [replace(form, phases=phases) for form in forms])
+        tried.sort(key=penalised_likelihood, reverse=True)
+        if not tried or tried[0].form.phases < phases or penalised_likelihood(tried[0]) < rival:
+            break
+        forms = [tried[0].form]
+    return tried
+
+
+def _tested(fleet: Fleet, found: Estimated) -> Estimated:
+    return replace(found, error=live_error(fleet, found.table))
+
+
+def penalised_likelihood(found: Estimated) -> float:
+    """The Bayesian information criterion, as a log-likelihood."""
+    return float(found.log_likelihood - 0.5 * found.form.extras * np.log(found.readings))
+
+
+def _ranked(fleet: Fleet, tried: Sequence[Estimated]) -> list[Estimated]:
+    """By long-range error. Few lives measure that roughly, so likelihood and simplicity settle near ties."""
+    if not tried:
+        return []
+    likeliest = max(penalised_likelihood(found) for found in tried)
+    lives = max(sum(path.weight for path in fleet.paths), 1.0)
+
+    def badness(found: Estimated) -> float:
+        behind = (likeliest - penalised_likelihood(found)) / found.readings
+        penalty = min(behind, _MOST_LIKELIHOOD_PENALTY + behind / 100)
+        return _log_error(found) + penalty + _EXTRA_PENALTY * found.form.extras / lives
+
+    return sorted(tried, key=lambda found: (not found.converged, badness(found)))
+
+
+def _compare_steps(fleet: Fleet, best: Estimated) -> list[Estimated]:
+    """The best form at each step. A finer step sees a change sooner, so a coarser one must predict better."""
+    forms = [replace(best.form, step=step) for step in other_steps(fleet)]
+    tried = [best, *(_tested(fleet, found) for form in forms for found in estimate(fleet, [form]))]
+    steps = sorted(found.form.step for found in tried)
+    return sorted(
+        tried,
+        key=lambda found: (
+            not found.converged,
+            _log_error(found) + _COARSER_PENALTY * steps.index(found.form.step),
+        ),
+    )
+
+
+def _log_error(found: Estimated) -> float:
+    return float(np.log(np.fmax(found.error, _LEAST_ERROR)))

@@ -1,0 +1,152 @@
+"""What a wear fit chose, how good it is and what to distrust, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.config.phased import PhasedTable
+from edge_agent.learning.lives import PastLife
+from edge_agent.learning.options import Options
+from edge_agent.learning.wear.calibration import Calibration
+from edge_agent.learning.wear.choice import penalised_likelihood
+from edge_agent.learning.wear.fleet import Fleet
+from edge_agent.learning.wear.forms import Estimated
+from edge_agent.learning.wear.fusion import Index
+
+_ENOUGH_LIVES = 5
+_POOR_ERROR = 0.25
+_POOR_COVERAGE = 0.8
+
+
+@dataclass(frozen=True)
+class Story:
+    options: Options
+    lives: Sequence[PastLife]
+    fleet: Fleet
+    index: Index | None
+    chosen: Estimated
+    tried: Sequence[Estimated]
+    calibration: Calibration
+
+    @property
+    def _signal(self) -> str:
+        return "the health index" if self.index else self.options.signals[0]
+
+    @property
+    def _failures(self) -> int:
+        return sum(path.failed for path in self.fleet.paths)
+
+    @property
+    def _limit_was_learned(self) -> bool:
+        return self.index is not None or self.options.limit is None
+
+    def _age(self, age: float) -> str:
+        return f"{_figure(age)} {self.options.unit}"
+
+    def findings(self) -> Iterator[str]:
+        fleet, calibration = self.fleet, self.calibration
+        if self.index:
+            largest = sorted(self.index.shares.items(), key=lambda item: -item[1])[:3]
+            yield (
+                f"The signals are fused into a health index that runs from 0 when new to 1 at failure. "
+                f"Most of it comes from {', '.join(f'{name} ({share:.0%})' for name, share in largest)}."
+            )
+        spread = f", give or take {_figure(fleet.limit.sd)}" if fleet.limit.sd else ""
+        yield (
+            f"With wear, {self._signal} {'falls' if fleet.falling else 'rises'} from about "
+            f"{0 if self.index else _figure(fleet.new_level)} to "
+            f"{'failure at' if self._limit_was_learned else 'the limit of'} {_figure(fleet.limit.mean)}{spread}."
+        )
+        yield f"Of {len(self.tried)} forms tried, this predicts best at long range: {self.chosen.form.words}."
+        yield from self._details()
+        if calibration.error is not None:
+            change = "widened" if calibration.width > 1 else "narrowed"
+            yield f"On lives left out of the estimate, it missed the remaining life by {calibration.error:.1%} of a life."
+            yield (
+                f"Its 90% ranges held {calibration.raw_coverage:.0%} of those, and hold {calibration.coverage:.0%} "
+                f"when {change} by a factor of {calibration.width:.2f}. `backtest` is a stricter test."
+            )
+
+    def _details(self) -> Iterator[str]:
+        table, form = self.chosen.table, self.chosen.form
+        if isinstance(table, PhasedTable):
+            for number, phase in enumerate(table.phase, 1):
+                if phase.until:
+                    seen = sum(len(ages) >= number for ages in (self.chosen.change_ages or {}).values())
+                    yield (
+                        f"Phase {number + 1} begins at about {self._age(phase.until.mean)}, give or take "
+                        f"{_figure(phase.until.sd)}. That change was seen in {_lives(seen)}."
+                    )
+        elif form.curved:
+            yield f"On that scale, wear grows as age to the power {table.exponent:.2f}."
+        if form.step:
+            yield f"Readings are dense, so those within {self._age(form.step)} are averaged, live as in the fit."
+
+    def warnings(self) -> Iterator[str]:
+        if not self.chosen.converged:
+            yield (
+                "The fit did not converge, so its parameters may be far off. "
+                "Look for wrong values or unrecorded replacements, or add more lives."
+            )
+        yield from self._thin_data()
+        yield from self._left_out()
+        error, coverage = self.calibration.error, self.calibration.coverage
+        if error is not None and error > _POOR_ERROR:
+            yield (
+                f"The forecasts are rough: {self._signal} says little about the remaining life until late in it. "
+                "Try another signal, or --kind hazard."
+            )
+        if coverage is not None and coverage < _POOR_COVERAGE:
+            yield f"Even calibrated, the 90% ranges held only {coverage:.0%} of lives. Leave a margin."
+        single = [penalised_likelihood(found) for found in self.tried if found.form.phases == 1]
+        if self.options.kind == "phased" and self._phased_likelihood() < max(single, default=-np.inf):
+            yield "These lives show no clear change of pace: one phase fits as well. Leave out --kind phased."
+
+    def _phased_likelihood(self) -> float:
+        step = self.tried[-1].form.step
+        phased = (found for found in self.tried if found.form.phases > 1 and found.form.step == step)
+        return max(penalised_likelihood(found) for found in phased)
+
+    def _thin_data(self) -> Iterator[str]:
+        fleet, count = self.fleet, len(self.fleet.paths)
+        if count < _ENOUGH_LIVES:
+            yield (
+                f"With only {_lives(count)}, how much parts differ is largely assumed. "
+                f"Fit again when there are {_ENOUGH_LIVES} or more."
+            )
+        if not self.calibration.lives:
+            yield "No life could be held out and predicted, so the ranges are not calibrated and may be too narrow."
+        if self._limit_was_learned and self._failures < _ENOUGH_LIVES:
+            cure = "" if self.index else " Give --limit if you know it."
+            yield f"The limit rests on only {_lives(self._failures)} that failed, so it is rough.{cure}"
+        worn = (fleet.worn_level - fleet.new_level) / (fleet.limit.mean - fleet.new_level)
+        if not self._failures and worn < 1:
+            yield (
+                f"No life came more than {worn:.0%} of the way to the limit. "
+                "Forecasts take it that wear goes on in the same way beyond that."
+            )
+        moves = [path.values[-1] - path.values[0] for path in fleet.paths]
+        if np.median(moves) * (-1 if fleet.falling else 1) < 0:
+            yield f"In most lives {self._signal} moves away from the limit. Check --limit and --falling."
+
+    def _left_out(self) -> Iterator[str]:
+        if unused := len(self.lives) - len(self.fleet.paths):
+            yield f"Left out {_lives(unused)} with fewer than two readings before the limit."
+        if maintained := sum(bool(life.maintained) for life in self.lives):
+            yield (
+                f"Of {_lives(maintained)} with maintenance, only the readings before the first were used. "
+                "`[monitor.maintenance]` says what maintenance does."
+            )
+        if self.index and self.index.left_out:
+            yield f"Left out of the index, as unchanging or mostly missing: {', '.join(self.index.left_out)}."
+        if self.index and (self.options.limit or self.options.falling):
+            yield "A health index has its own scale, so the given limit and direction were not used."
+
+
+def _lives(count: int) -> str:
+    return "1 life" if count == 1 else f"{count:,} lives"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"

@@ -1,0 +1,72 @@
+"""From past lives to a monitor of wear: the index, the limit, the form, its parameters and its calibration."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edge_agent.errors import InputError
+from edge_agent.learning.lives import PastLife
+from edge_agent.learning.options import Options, Progress, part_of
+from edge_agent.learning.results import Candidate, Fit
+from edge_agent.learning.wear import findings
+from edge_agent.learning.wear.calibration import calibrate
+from edge_agent.learning.wear.choice import READINGS_PER_PHASE, compare_forms, estimate
+from edge_agent.learning.wear.fleet import fleet_of
+from edge_agent.learning.wear.forms import Estimated
+from edge_agent.learning.wear.fusion import fuse
+from edge_agent.learning.wear.sufficiency import check_fleet, check_lives
+
+# More lives than these would hardly change the answer.
+_MOST_COMPARED = 60
+_MOST_CALIBRATED = 200
+_MOST_ESTIMATED = 2000
+
+
+def fit_wear(lives: Sequence[PastLife], options: Options, progress: Progress) -> Fit:
+    check_lives(lives, options)
+    index = fuse(lives) if len(options.signals) > 1 else None
+    if index:
+        fleet = fleet_of([index.of(life) for life in lives], Options(("health index",), falling=False))
+    else:
+        fleet = fleet_of(lives, options)
+    check_fleet(fleet, options)
+    tried = compare_forms(fleet.sample(_MOST_COMPARED), options.kind, part_of(progress, 0.0, 0.7))
+    if not tried:
+        raise InputError(_no_form(options))
+    progress("Estimating the chosen form", 0.7)
+    chosen = tried[0]
+    if len(fleet.paths) > _MOST_COMPARED:
+        chosen = next(iter(estimate(fleet.sample(_MOST_ESTIMATED), [chosen.form])), chosen)
+    progress("Calibrating its ranges on held-out lives", 0.8)
+    calibration = calibrate(fleet.sample(_MOST_CALIBRATED), chosen.form)
+    progress("Done", 1.0)
+
+    fused = {"weights": index.weights, "intercept": index.intercept} if index else {}
+    model = chosen.table.model_copy(update={"calibration": calibration.width} | fused)
+    signal = {} if index else {"signal": options.signals[0]}
+    story = findings.Story(options, lives, fleet, index, chosen, tried, calibration)
+    return Fit(
+        monitor=options.monitor(limit=fleet.limit, falling=fleet.falling, model=model, **signal),
+        log_likelihood=chosen.log_likelihood,
+        candidates=tuple(replace(_candidate(found), chosen=found is tried[0]) for found in tried),
+        findings=tuple(story.findings()),
+        warnings=tuple(story.warnings()),
+        converged=chosen.converged,
+        lives=len(fleet.paths),
+        failures=sum(path.failed for path in fleet.paths),
+        change_ages=chosen.change_ages,
+    )
+
+
+def _candidate(found: Estimated) -> Candidate:
+    return Candidate(found.form.words, found.log_likelihood, None if np.isnan(found.error) else found.error)
+
+
+def _no_form(options: Options) -> str:
+    if options.kind == "phased":
+        return (
+            f"no phases could be found. That takes lives of at least {2 * READINGS_PER_PHASE} readings, "
+            "whose wear changes pace. Leave out --kind phased, or add readings."
+        )
+    return "no wear model fits these readings. Look for values that are far out of range, and remove them."

@@ -1,0 +1,130 @@
+"""The lives of one signal, made ready for fitting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from edge_agent.config.fields import LimitTable
+from edge_agent.learning.limit import fit_limit
+from edge_agent.learning.lives import PastLife
+from edge_agent.learning.options import Options
+from edge_agent.learning.truth import (
+    ends_by_limit,
+    first_crossing,
+    is_falling,
+    level_when_new,
+    sound_readings,
+)
+from edge_agent.models.base import Floats
+
+_LEAST_WEIGHT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A life's sound readings, up to its end or its first maintenance, and a goal to predict from them."""
+
+    name: str
+    ages: Floats
+    values: Floats
+    failed: bool  # or reached the limit
+    goal_age: float
+    goal: float | None  # the last level that it reached; None for the limit
+    weight: float = 1.0  # of its errors: a life that has hardly worn says little about the long range
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    paths: tuple[Path, ...]
+    limit: LimitTable
+    falling: bool
+
+    @cached_property
+    def new_level(self) -> float:
+        return float(np.median([level_when_new(path.values) for path in self.paths]))
+
+    @cached_property
+    def worn_level(self) -> float:
+        """The limit, or as far towards it as any life has come."""
+        reached = [np.min(path.values) if self.falling else np.max(path.values) for path in self.paths]
+        ends = (self.limit.mean, min(reached) if self.falling else max(reached))
+        worn = float(max(ends) if self.falling else min(ends))
+        return self.limit.mean if worn == self.new_level else worn
+
+    @cached_property
+    def usual_life(self) -> float:
+        """The median length of a record, with the short ones of young parts counting for little."""
+        lengths = np.array([path.ages[-1] for path in self.paths])
+        return float(np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf"))
+
+    def of(self, paths: Sequence[Path]) -> "Fleet":
+        return replace(self, paths=tuple(paths))
+
+    def sample(self, most: int) -> "Fleet":
+        """At most this many lives, evenly spread, and the most worn where there is a choice."""
+        if len(self.paths) <= most:
+            return self
+        groups = np.array_split(np.arange(len(self.paths)), most)
+        return self.of(
+            [max((self.paths[at] for at in group), key=lambda path: path.weight) for group in groups]
+        )
+
+
+def fleet_of(lives: Sequence[PastLife], options: Options) -> Fleet:
+    """The lives have one signal. With no limit in the options, it is fitted to the failures."""
+    falling = is_falling(lives, options)
+    crossed = options.limit.mean if options.limit and ends_by_limit(lives, options) else None
+    paths = [path for life in lives if (path := _path(life, crossed, falling))]
+    limit = options.limit or _limit_from_failures(lives, falling)
+    worn = [_worn_share(path, limit.mean) for path in paths]
+    weights = np.array(worn) / max([*worn, 1e-12])
+    weights[weights < _LEAST_WEIGHT] = 0.0
+    weighed = (replace(path, weight=float(weight)) for path, weight in zip(paths, weights, strict=True))
+    return Fleet(tuple(weighed), limit, falling)
+
+
+def _path(life: PastLife, limit: float | None, falling: bool) -> Path | None:
+    if life.maintained:
+        ended = life.until(float(np.nextafter(min(life.maintained), 0)))
+        return _path(replace(ended, maintained=()), limit, falling)
+    ages, values = sound_readings(life)
+    crossing = None if limit is None else first_crossing(ages, values, limit, falling)
+    if limit is not None and crossing is not None:
+        # Wear past the limit is of no interest, and a reading far past it is a breakage.
+        last = int(np.argmax(values <= limit if falling else values >= limit))
+        kept = last + (abs(values[last] - limit) <= abs(values[0] - limit))
+        ages, values = ages[:kept], values[:kept]
+    if len(ages) < 2 or ages[0] == ages[-1]:
+        return None
+    if crossing is not None or life.failed:
+        return Path(life.name, ages, values, True, crossing or life.end_age, None)
+    return Path(life.name, ages, values, False, float(ages[-1]), last_level(ages, values))
+
+
+def last_level(ages: Floats, values: Floats) -> float:
+    """The last reading; or, where readings are many, the end of a line through the last twentieth."""
+    count = len(ages) // 20
+    if count < 3 or ages[-count] == ages[-1]:
+        return float(values[-1])
+    before = (ages[-count:] - ages[-1]) / (ages[-1] - ages[-count])
+    level = np.polynomial.polynomial.polyfit(before, values[-count:], 1)[0]
+    return float(np.clip(level, values[-count:].min(), values[-count:].max()))
+
+
+def _worn_share(path: Path, limit: float) -> float:
+    if path.goal is None:
+        return 1.0
+    new = level_when_new(path.values)
+    return 0.0 if new == limit else float(np.clip((path.goal - new) / (limit - new), 0, 1))
+
+
+def _limit_from_failures(lives: Sequence[PastLife], falling: bool) -> LimitTable:
+    failures = [readings for life in lives if life.failed and len((readings := sound_readings(life))[0])]
+    levels = [last_level(*readings) for readings in failures]
+    limit = fit_limit(levels)
+    new = float(np.median([level_when_new(values) for _, values in failures]))
+    worn = max(levels) < new if falling else min(levels) > new
+    # A limit so uncertain that it reaches back to new parts is cut off there.
+    return fit_limit(levels, new, falling=falling) if worn and abs(limit.mean - new) < 4 * limit.sd else limit

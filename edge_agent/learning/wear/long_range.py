@@ -1,0 +1,63 @@
+"""How well a model predicts when each life, censored too, reaches its last level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge_agent.config.build import build_model
+from edge_agent.config.fields import LimitTable
+from edge_agent.config.monitor import Monitor
+from edge_agent.config.phased import PhasedTable
+from edge_agent.config.wiener import WienerTable
+from edge_agent.learning.wear.fleet import Fleet, Path
+from edge_agent.models.base import Floats
+
+# In usual lives. They are the same for every life: ages tied to a life's own length would give that length
+# away, and reward a wrong model for leaning on age.
+_ORIGINS = np.arange(2, 40) / 10
+
+
+def origins(fleet: Fleet, path: Path) -> Floats:
+    """The ages from which this life's goal is predicted."""
+    ages = _ORIGINS * fleet.usual_life
+    return ages[(ages < min(path.goal_age, path.ages[-1])) & (ages >= path.ages[1]) & (path.weight > 0)]
+
+
+def mean_error(fleet: Fleet, predicted: Sequence[Floats]) -> Floats:
+    """In usual lives. Each life has its predicted age at the goal, by (origin, model); infinite for never."""
+    total, weight = np.zeros(predicted[0].shape[1]), 0.0
+    for path, ages in zip(fleet.paths, predicted, strict=True):
+        worst = np.maximum(origins(fleet, path), fleet.usual_life)[:, None]
+        total += path.weight * np.fmin(np.abs(ages - path.goal_age), worst).sum(axis=0)
+        weight += path.weight * len(ages)
+    return total / (weight * fleet.usual_life) if weight else total + np.nan
+
+
+def live_error(fleet: Fleet, table: WienerTable | PhasedTable) -> float:
+    """The mean error of the model that would run live."""
+    predicted = []
+    for path in fleet.paths:
+        ages, waits = live_waits(fleet, path, table, origins(fleet, path), (0.5,))
+        predicted.append(ages[:, None] + waits)
+    return float(mean_error(fleet, predicted)[0])
+
+
+def live_waits(
+    fleet: Fleet, path: Path, table: WienerTable | PhasedTable, ages: Floats, chances: Sequence[float]
+) -> tuple[Floats, Floats]:
+    """The last reading's age at each of these ages, and the waits from it to the goal by (age, chance)."""
+    counts = path.ages.searchsorted(ages, "right")
+    waits = np.full((len(ages), len(chances)), np.inf)
+    if not len(ages):
+        return ages, waits
+    limit = fleet.limit if path.goal is None else LimitTable(mean=path.goal)
+    monitor = Monitor.model_construct(name="trial", limit=limit, falling=fleet.falling, model=table)
+    model = build_model(monitor)
+    state, fed = model.new_state(), 0
+    for row, count in enumerate(counts):
+        for age, value in zip(path.ages[fed:count].tolist(), path.values[fed:count].tolist(), strict=True):
+            model.update(state, age, value)
+        fed = count
+        if forecast := model.forecast(state):
+            waits[row] = [np.inf if (wait := forecast.quantile(c)) is None else wait for c in chances]
+    return path.ages[counts - 1], waits
