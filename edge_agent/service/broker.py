@@ -54,6 +54,10 @@ def dial(mqtt: Mqtt, identity: str, status_topic: str | None = None) -> Client:
     return _connect(mqtt, identity, status_topic, last, _ANSWER_PATIENCE)
 
 
+def version_of(client: Client) -> str:
+    return "5" if client.protocol == _V5 else "3.1.1"
+
+
 def exchange(client: Client, done: Callable[[], object], patience: float) -> bool:
     """Send and receive until `done()`. False if the connection or the time ends first."""
     deadline = time.monotonic() + patience
@@ -67,16 +71,16 @@ def exchange(client: Client, done: Callable[[], object], patience: float) -> boo
     return True
 
 
-def wait_for(client: Client | None, seconds: float, *others: socket.socket) -> None:
-    """Sleep until the client can go on, or one of the other sockets can be read."""
+def wait_for(client: Client | None, seconds: float, *others: socket.socket) -> list[int]:
+    """Sleep until the client can go on, or another socket can be read. Lists the descriptors that woke it."""
     poll = select.poll()
     if client and (connection := client.socket()):
         if hasattr(connection, "pending") and connection.pending():
-            return
+            return []
         poll.register(connection, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
     for other in others:
         poll.register(other, select.POLLIN)
-    poll.poll(max(seconds, 0) * 1000)
+    return [descriptor for descriptor, _ in poll.poll(max(seconds, 0) * 1000)]
 
 
 def hang_up(client: Client) -> None:

@@ -5,7 +5,6 @@ acknowledgement can never reach a later connection, where its packet id would me
 """
 
 import logging
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -16,12 +15,14 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from edge_agent.config import Config
 from edge_agent.health import Link
-from edge_agent.service.broker import BrokerError, client_id, dial, exchange, hang_up, wait_for
+from edge_agent.service.bell import Bell
+from edge_agent.service.broker import BrokerError, client_id, dial, exchange, hang_up, version_of, wait_for
 from edge_agent.service.subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+_TELL_STAFF_AFTER = 60.0
 _STEADY_AFTER = 20.0  # a connection that lasts this long resets the pause
 
 
@@ -47,12 +48,22 @@ class Intake:
         self._client: Client | None = None
         self._dialling: Future[Client] | None = None
         self._pause = _FIRST_PAUSE
-        self._dial_at = self._connected_at = 0.0
+        self._dial_at = self._connected_at = self._failing_since = 0.0
         self._received = False
 
     @property
     def connected(self) -> bool:
         return self._client is not None
+
+    def troubles(self) -> dict[str, str | None]:
+        """The reason for an alert, or None where all is well. A short absence changes nothing."""
+        link = self.link
+        if link.working:
+            return {"broker": None}
+        refused = self.connected and self.subscriptions.refused
+        if link.problem and (refused or time.monotonic() - self._failing_since >= _TELL_STAFF_AFTER):
+            return {"broker": link.problem}
+        return {}
 
     def maintain(self) -> None:
         """Keep the connection alive, or work towards a new one. It never blocks."""
@@ -69,10 +80,11 @@ class Intake:
             except BrokerError as error:
                 self._retry_later(str(error))
 
-    def wait(self, seconds: float, bell: socket.socket) -> None:
+    def wait(self, seconds: float, bell: Bell) -> None:
         if self._client is None and self._dialling is None:
             seconds = min(seconds, self._dial_at - time.monotonic())
-        wait_for(self._client, seconds, bell)
+        if bell.socket.fileno() in wait_for(self._client, seconds, bell.socket):
+            bell.ringing = True
         if self._client and self._client.want_write():
             self._client.loop_write()
 
@@ -143,8 +155,7 @@ class Intake:
         if client := self._client:
             client.publish(self._status_topic, "online", qos=1, retain=True)
             topics = ", ".join(self.subscriptions.filters)
-            version = "5" if client.protocol == 5 else "3.1.1"
-            log.info("Connected to %s with MQTT %s, for %s", self.link.address, version, topics)
+            log.info("Connected to %s with MQTT %s, for %s", self.link.address, version_of(client), topics)
             if problem := self.subscriptions.problem:
                 log.error("%s", problem)
             self._report(problem)
@@ -177,7 +188,9 @@ class Intake:
 
     def _report(self, problem: str) -> None:
         working = not problem
-        since = self.link.since if working == self.link.working else time.time()
+        since = self.link.since
+        if working != self.link.working:
+            since, self._failing_since = time.time(), time.monotonic()
         self.link = Link(
             name="broker", address=self.link.address, working=working, problem=problem, since=since
         )

@@ -1,10 +1,10 @@
 """When to commit. Waiting spares the disk, since a commit costs several pages however little it holds."""
 
-MAX_MESSAGES = 4000
-MAX_READINGS = 10_000
-MAX_BYTES = 4_000_000
+from edge_agent.service.batch import Batch
+
 _BURST = 500  # readings in two batches, from which a commit's own cost no longer counts
-_END_OF_BURST = 0.05
+_END_OF_BURST = 0.05  # the pause that ends one, as a share of `commit_every`
+_LONGEST_TRIAL = 0.5
 
 
 class Pacing:
@@ -15,24 +15,23 @@ class Pacing:
     """
 
     def __init__(self, commit_every: float) -> None:
-        self.commit_every = commit_every
+        self._commit_every = commit_every
         self._window = 0
-        self._patience = min(commit_every, 0.5)
+        self._trial = _LONGEST_TRIAL
         self._last_readings = 0
 
-    def due(self, first: float, latest: float, unacknowledged: int, readings: int) -> float:
-        """When to commit a batch whose messages came from `first` to `latest`, if no more come."""
-        due = first + self.commit_every
+    def due(self, batch: Batch, unacknowledged: int) -> float:
+        """When to commit a batch that is not empty, if no more comes."""
+        due = batch.first + self._commit_every
         if unacknowledged and unacknowledged >= self._window:
-            due = min(due, latest + self._patience)
-        if readings + self._last_readings >= _BURST:
-            due = min(due, latest + _END_OF_BURST * max(self.commit_every, 1))
+            due = min(due, batch.latest + self._trial)
+        if batch.readings + self._last_readings >= _BURST:
+            due = min(due, batch.latest + _END_OF_BURST * self._commit_every)
         return due
 
-    def committed(self, unacknowledged: int, readings: int) -> None:
+    def committed(self, batch: Batch, unacknowledged: int) -> None:
         if unacknowledged > self._window:
-            self._window = unacknowledged
-            self._patience = min(self.commit_every, 0.5)
-        elif unacknowledged == self._window:
-            self._patience /= 4
-        self._last_readings = readings
+            self._window, self._trial = unacknowledged, _LONGEST_TRIAL
+        elif unacknowledged and unacknowledged == self._window:
+            self._trial /= 4
+        self._last_readings = batch.readings

@@ -14,14 +14,11 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 class Subscriptions:
     """Under MQTT 5, Mosquitto sends a copy of a message for each filter that it matches.
 
-    So a filter that another covers is left out, and those that overlap in part are numbered.
+    So filters that overlap are numbered, and only the copy for the first of them is taken.
     """
 
     def __init__(self, filters: Iterable[str]) -> None:
-        distinct = sorted(set(filters))
-        self.filters = [
-            each for each in distinct if not any(covers(other, each) for other in distinct if other != each)
-        ]
+        self.filters = sorted(filters)
         shared = {each for pair in combinations(self.filters, 2) if overlap(*pair) for each in pair}
         self.numbers = {each: number for number, each in enumerate(sorted(shared), 1)}
         self.unanswered: dict[int | None, str] = {}
@@ -62,22 +59,6 @@ class Subscriptions:
         if topic in self.numbers:
             properties.SubscriptionIdentifier = self.numbers[topic]
         return client.subscribe(topic, options=options, properties=properties)[1]
-
-
-def covers(wide: str, narrow: str) -> bool:
-    """Whether every topic that matches `narrow` matches `wide`.
-
-    >>> covers("plant/#", "plant/+/vb"), covers("plant/+", "plant/#"), covers("#", "$SYS/load")
-    (True, False, False)
-    """
-    if narrow.startswith("$") and not wide.startswith("$"):
-        return False
-    for outer, inner in zip_longest(wide.split("/"), narrow.split("/")):
-        if outer == "#":
-            return True
-        if inner in (None, "#") or outer not in ("+", inner):
-            return False
-    return True
 
 
 def overlap(one: str, other: str) -> bool:

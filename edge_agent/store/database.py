@@ -12,8 +12,13 @@ APPLICATION_ID = int.from_bytes(b"EDGE")
 # Script n takes a file from format n to n + 1. One that has been released is never edited.
 MIGRATIONS = [Path(__file__).with_name("schema.sql")]
 
+_SMALLEST_PAGE = 512
 _DAMAGED = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _NO_ROOM = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR}
+
+
+class NoRoomError(InputError):
+    """The disk is full, or failing."""
 
 
 def state_file(state_dir: Path) -> Path:
@@ -81,7 +86,7 @@ def explained(path: Path) -> Iterator[None]:
         if code in _DAMAGED:
             raise damaged(path, str(error)) from None
         if code in _NO_ROOM:
-            raise InputError(f"{path}: {error}. Make room on the disk, or check it.") from None
+            raise NoRoomError(f"{path}: {error}. Make room on the disk, or check it.") from None
         if code in {sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM}:
             raise _denied(path) from None
         if code == sqlite3.SQLITE_BUSY:
@@ -122,6 +127,8 @@ def _inspect(path: Path, verify: bool, progress: Callable[[], None]) -> int:
         if log.exists() and log.stat().st_size:
             raise damaged(path, f"it is empty or missing, but {log.name} is not")
         return 0
+    if path.stat().st_size < _SMALLEST_PAGE:
+        raise damaged(path, "it is not a database")
     with closing(_open(path, "ro")) as connection:
         try:
             version = _version(connection, path)
@@ -135,7 +142,20 @@ def _inspect(path: Path, verify: bool, progress: Callable[[], None]) -> int:
             (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != "ok":
                 raise damaged(path, verdict.splitlines()[-1])
+        if missing := sorted(_tables_of_format(version) - _tables(connection)):
+            raise damaged(path, f"it has no table {missing[0]!r}")
         return version
+
+
+def _tables(connection: sqlite3.Connection) -> set[str]:
+    return {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+
+
+def _tables_of_format(version: int) -> set[str]:
+    with closing(sqlite3.connect(":memory:")) as model:
+        for script in MIGRATIONS[:version]:
+            model.executescript(script.read_text())
+        return _tables(model)
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:

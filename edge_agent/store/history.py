@@ -14,6 +14,7 @@ SETTLE_AT = 8192
 _MAX_WAITING = 20_000
 _MAX_CACHED_STREAMS = 100_000
 _COLUMNS = "time, ordinal, value, dated, stated_age, use, life, age, combined, level"
+_PUT_SETTLED = f"REPLACE INTO settled (stream, {_COLUMNS}) VALUES (?{', ?' * 10})"
 _NEVER = -1e300
 
 
@@ -27,6 +28,7 @@ class History:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.transaction = Transaction(connection)
+        self.settle_at = SETTLE_AT  # samples on one shelf
         self._waiting: list[Sample] = []
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._streams_by_id: dict[int, Stream] = {}
@@ -108,7 +110,7 @@ class History:
         on_shelf.update([row[0] // STREAMS_ON_A_SHELF for row in recent])
         if earlier:
             self._put_among_settled(earlier)
-        for shelf in [shelf for shelf, count in on_shelf.items() if count >= SETTLE_AT]:
+        for shelf in [shelf for shelf, count in on_shelf.items() if count >= self.settle_at]:
             self._settle(shelf)
 
     def settle_all(self) -> None:
@@ -116,13 +118,24 @@ class History:
         for shelf in list(self._shelves()):
             self._settle(shelf)
 
+    def settled(self, key: tuple[str, str, str]) -> list[Sample]:
+        """The samples of a stream, but for the latest few."""
+        return self._read(key, "1 ORDER BY time, ordinal", table="settled")
+
+    def replace_settled(self, key: tuple[str, str, str], samples: list[Sample]) -> None:
+        # Writing them anew fills pages, where deleting the others would leave them half empty.
+        number = (self._find(key) or self._create(key)).id
+        self.transaction.write("DELETE FROM settled WHERE stream = ?", number)
+        self.transaction.write_all(_PUT_SETTLED, [_row(number, sample) for sample in samples])
+        self.transaction.write("UPDATE stream SET kept = ? WHERE id = ?", len(samples), number)
+
     def _put_among_settled(self, rows: list[tuple[Any, ...]]) -> None:
         self.transaction.write_all(
             "UPDATE stream SET kept = kept + 1 WHERE id = ?1"
             " AND NOT EXISTS (SELECT 1 FROM settled WHERE stream = ?1 AND time = ?2 AND ordinal = ?3)",
             {row[:3] for row in rows},
         )
-        self.transaction.write_all(f"REPLACE INTO settled (stream, {_COLUMNS}) VALUES (?{', ?' * 10})", rows)
+        self.transaction.write_all(_PUT_SETTLED, rows)
 
     def _settle(self, shelf: int) -> None:
         transaction = self.transaction
@@ -148,13 +161,15 @@ class History:
             self._on_shelf = Counter(dict(counts))
         return self._on_shelf
 
-    def _read(self, key: tuple[str, str, str], condition: str, *values: object) -> list[Sample]:
+    def _read(
+        self, key: tuple[str, str, str], condition: str, *values: object, table: str = "sample"
+    ) -> list[Sample]:
         self.write_waiting()
         stream = self._streams.get(key) or self._find(key)
         if stream is None:
             return []
         rows = self.transaction.read(
-            f"SELECT {_COLUMNS} FROM sample WHERE stream = ? AND {condition}", stream.id, *values
+            f"SELECT {_COLUMNS} FROM {table} WHERE stream = ? AND {condition}", stream.id, *values
         )
         return [Sample(*key, row[0], row[1], row[2], bool(row[3]), *row[4:]) for row in rows]
 

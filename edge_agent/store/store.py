@@ -22,7 +22,7 @@ class Store:
     """Holds the folder's lock. All that is written between two commits is one transaction.
 
     It waits `patience` seconds for another holder to leave. With `verify`, it first reads the whole
-    file for damage, and calls `progress` now and then.
+    file for damage. Long work calls `progress` now and then.
     """
 
     def __init__(
@@ -40,6 +40,7 @@ class Store:
         except BaseException:
             self._lock.release()
             raise
+        self.connection.set_progress_handler(progress, 100_000)
         self.history = History(self.connection)
 
     def __enter__(self) -> Self:
@@ -96,6 +97,13 @@ class Store:
         """Go back to the last commit. `history` is then a new object."""
         self.transaction.rollback()
         self.history = History(self.connection)
+
+    def try_writing(self) -> None:
+        """Raises sqlite3.Error unless there is room for a batch."""
+        self.transaction.read("PRAGMA wal_checkpoint(PASSIVE)")
+        self.put_setting("trial", bytes(128_000))
+        self.transaction.write("DELETE FROM setting WHERE name = 'trial'")
+        self.commit()
 
     def _put_assessments(self, assessments: list[Assessment]) -> None:
         latest = {(each.asset, each.monitor): each for each in assessments}

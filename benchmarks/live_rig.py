@@ -1,0 +1,202 @@
+"""The servers, processes and simulated readings of the live benchmark."""
+
+import json
+import os
+import random
+import signal
+import sys
+import time
+from contextlib import ExitStack, closing, contextmanager
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import tomli_w
+
+from edge_agent.service.broker import RECEIVE_MAXIMUM
+from edge_agent.store import connect
+from tests.support import AgentProcess, InfluxDb, Mosquitto, MqttClient, free_port
+from tests.support.processes import Process
+
+PATIENCE = 1800
+_LIMIT_ONLY = {"name": "bearing", "signal": "velocity_rms", "limit": 7.1}
+MONITORS = {
+    "limit only": _LIMIT_ONLY,
+    "given model": _LIMIT_ONLY
+    | {"model": {"noise": 0.05, "drift": {"mean": 0.002, "sd": 0.001}, "diffusion": 0.01}},
+}
+# With no noise, the first reading past the limit is believed.
+PROBE_MONITOR = {
+    "name": "probe",
+    "signal": "probe",
+    "limit": 1,
+    "model": {"noise": 0, "drift": 1e-3, "diffusion": 1e-3},
+}
+
+BARE_SUBSCRIBER = f"""
+import sys
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311, PacketTypes, Properties
+
+def on_message(client, userdata, message):
+    if message.topic == "plant/last":
+        print("drained", flush=True)
+
+port, five = int(sys.argv[1]), sys.argv[2] == "5"
+client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5 if five else MQTTv311)
+client.on_message = on_message
+client.on_subscribe = lambda *_: print("subscribed", flush=True)
+properties = Properties(PacketTypes.CONNECT)
+properties.ReceiveMaximum = {RECEIVE_MAXIMUM}
+client.connect("127.0.0.1", port, 3600, properties=properties if five else None)
+client.subscribe("plant/#", qos=1)
+client.loop_forever()
+"""
+
+
+class Plant:
+    """Assets that speak in turns. Each one's readings are `apart` seconds apart, and end near now if `live`."""
+
+    def __init__(self, assets, per_message=1, apart=1.0, live=False):
+        self.per_message, self.readings = per_message, 0
+        self._apart, self._turns, self._draw = apart, count(), random.Random(0)
+        self._clocks = [time.time() - (per_message * apart if live else 3600)] * assets
+        if live:
+            self._clocks = [clock + apart * asset / assets for asset, clock in enumerate(self._clocks)]
+
+    def messages(self, how_many):
+        return [self._message(next(self._turns) % len(self._clocks)) for _ in range(how_many)]
+
+    def _message(self, asset):
+        readings = []
+        for _ in range(self.per_message):
+            readings.append(
+                {"value": round(self._draw.gauss(2, 0.05), 4), "time": round(self._clocks[asset], 3)}
+            )
+            self._clocks[asset] += self._apart
+        self.readings += len(readings)
+        return f"plant/pump-{asset}/velocity_rms", json.dumps(readings if len(readings) > 1 else readings[0])
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu: float
+    written: float  # bytes, to files
+
+
+class Consumer:
+    def __init__(self, rig, process):
+        self._rig, self._process = rig, process
+
+    def until(self, condition):
+        self._process.wait_until(condition, PATIENCE)
+
+    def measure(self, work):
+        before = self._totals()
+        work()
+        return Cost(*(after - earlier for after, earlier in zip(self._totals(), before, strict=True)))
+
+    def memory(self, key):
+        return self._field("status", key) * 1024 / 1e6
+
+    def _drain(self, messages, finished):
+        """It is held still while the queue is filled, so that the publisher takes none of its time."""
+        self._process.send_signal(signal.SIGSTOP)
+        for first in range(0, len(messages), 5000):
+            self._rig.publisher.publish_all(messages[first : first + 5000])
+
+        def work():
+            self._process.send_signal(signal.SIGCONT)
+            while not finished():
+                assert self._process.running, self._process.log
+                time.sleep(0.01)
+
+        return self.measure(work)
+
+    def _totals(self):
+        times = self._read("stat").rpartition(")")[2].split()[11:13]
+        return (
+            time.perf_counter(),
+            sum(map(int, times)) / os.sysconf("SC_CLK_TCK"),
+            self._field("io", "wchar"),
+        )
+
+    def _field(self, file, key):
+        return int(self._read(file).partition(f"{key}:")[2].split()[0])
+
+    def _read(self, file):
+        return Path(f"/proc/{self._process.popen.pid}/{file}").read_text()
+
+
+class BareSubscriber(Consumer):
+    def drain(self, messages):
+        return self._drain([*messages, ("plant/last", "")], lambda: "drained" in self._process.log)
+
+
+class RunningAgent(Consumer):
+    def __init__(self, rig, process, state, database):
+        super().__init__(rig, process)
+        self._state, self._database = state, database
+
+    def drain(self, messages):
+        total = self._committed() + len(messages)
+        return self._drain(messages, lambda: self._committed() >= total)
+
+    def until_sent(self):
+        self.until(lambda: not self._state.execute("SELECT 1 FROM outbox LIMIT 1").fetchall())
+
+    def until_in_influxdb(self, readings):
+        self.until_sent()
+        assert self._database.count() == readings
+
+    def _committed(self):
+        return self._state.execute("SELECT coalesce(max(id), 0) FROM receipt").fetchall()[0][0]
+
+
+class Rig(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self._folder, self._numbers = folder, count()
+
+    def __enter__(self):
+        self.influxdb = self.enter_context(InfluxDb(self._folder / "influxdb"))
+        return self
+
+    @contextmanager
+    def fresh_broker(self):
+        """Yields a new folder. No consumer's session is left to slow down the next."""
+        folder = self._folder / str(next(self._numbers))
+        with Mosquitto(folder) as self.broker, MqttClient(self.broker.port) as self.publisher:
+            yield folder
+
+    @contextmanager
+    def agent(self, monitor="limit only", extra=None, **settings):
+        with self.fresh_broker() as folder:
+            database = self.influxdb.new_database()
+            settings |= {
+                "mqtt": {"url": self.broker.url, "keepalive": "1h"},
+                "influxdb": {"url": database.url, "database": database.name},
+                "web": {"listen": f"127.0.0.1:{free_port()}"},
+                "monitor": [MONITORS[monitor], *([extra] if extra else [])],
+            }
+            (folder / "agent.toml").write_text(tomli_w.dumps(settings))
+            with AgentProcess(folder / "agent.toml") as process:
+                process.wait_until(lambda: "Connected to" in process.log)
+                with closing(connect(folder / "state")) as state:
+                    yield RunningAgent(self, process, state, database)
+
+    def publish_steadily(self, plant, rate, finished):
+        began, sent = time.monotonic(), 0
+        while not finished():
+            due = min(int((time.monotonic() - began) * rate) - sent, 5000)
+            self.publisher.publish_all(plant.messages(due))
+            sent += due
+            time.sleep(0.005)
+
+
+@contextmanager
+def bare_subscriber(rig, version):
+    with rig.fresh_broker() as folder:
+        command = [sys.executable, "-c", BARE_SUBSCRIBER, rig.broker.port, version]
+        with Process(command, folder / "subscriber.log") as process:
+            process.wait_until(lambda: "subscribed" in process.log)
+            yield BareSubscriber(rig, process)

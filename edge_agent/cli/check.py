@@ -1,0 +1,32 @@
+from typing import Annotated
+
+from typer import Option
+
+from edge_agent.cli.options import AsJson, ConfigFile
+from edge_agent.cli.printing import print_json, print_table
+
+_RESULTS = {True: "ok", False: "FAILED", None: "not tried"}
+
+
+def command(
+    config_file: ConfigFile,
+    notify: Annotated[bool, Option("--notify", help="Send a test message to each notifier.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate the configuration, then try the state folder, the broker and InfluxDB.
+
+    It changes nothing, and is safe while the agent runs. It exits 2 for a bad configuration, and 1
+    if something else failed.
+    """
+    from edge_agent.config import load_config
+    from edge_agent.service.checks import check
+
+    findings = check(load_config(config_file), notify)
+    failed = [each for each in findings if each.ok is False]
+    if as_json:
+        print_json({"ok": not failed, "checks": [each._asdict() for each in findings]})
+    else:
+        rows = [(each.name, _RESULTS[each.ok], each.place, each.detail) for each in findings]
+        print_table(("Check", "Result", "Where", "Detail"), rows)
+    if failed:
+        raise SystemExit(f"edge-agent: {failed[0].name}: {failed[0].detail}")

@@ -1,0 +1,27 @@
+from typing import Annotated
+
+from typer import Option
+
+from edge_agent.cli.options import AsJson, ConfigFile, Note
+from edge_agent.cli.telling import AlertId, tell
+from edge_agent.errors import InputError
+
+
+def command(
+    alert: AlertId,
+    duration: Annotated[str, Option("--for", metavar="DURATION", help="How long, such as 8h or 2d.")],
+    config_file: ConfigFile,
+    note: Note = "",
+    as_json: AsJson = False,
+) -> None:
+    """Silence an alert for a time. If it still stands then, staff are told again."""
+    from edge_agent.config import load_config
+    from edge_agent.config.fields import parse_duration
+    from edge_agent.records import Shelve
+
+    try:
+        seconds = parse_duration(duration)
+    except ValueError as error:
+        raise InputError(f"--for: {error}.") from None
+    confirmation = f"Shelved alert {alert} for {duration}."
+    tell(load_config(config_file), Shelve(alert, seconds, note), confirmation, as_json)

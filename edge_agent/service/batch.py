@@ -1,0 +1,48 @@
+"""The messages since the last commit. They are held until it succeeds, so that a failure loses none."""
+
+import time
+
+from msgspec import Struct
+from paho.mqtt.client import MQTTMessage
+
+MAX_MESSAGES = 4000
+MAX_BYTES = 4_000_000
+MAX_READINGS = 10_000
+
+
+class Message(Struct, gc=False):
+    topic: str
+    payload: bytes
+    time: float  # of arrival
+    retained: bool = False
+    packet_id: int = 0  # 0 at QoS 0
+    duplicate: bool = False
+
+
+class Batch:
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self.messages: list[Message] = []
+        self.size = 0
+        self.first = self.latest = 0.0  # arrivals, on the monotonic clock
+        self.worked = 0  # how many messages the pipeline has been given
+        self.readings = 0  # and what they held
+
+    @property
+    def full(self) -> bool:
+        return len(self.messages) >= MAX_MESSAGES or self.size >= MAX_BYTES or self.readings >= MAX_READINGS
+
+    def add(self, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError as error:
+            topic = error.object.decode(errors="backslashreplace")
+        if not self.messages:
+            self.first = message.timestamp
+        self.latest = message.timestamp
+        self.size += len(message.payload) + len(topic)
+        self.messages.append(
+            Message(topic, bytes(message.payload), time.time(), message.retain, message.mid, message.dup)
+        )

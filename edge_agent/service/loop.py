@@ -1,0 +1,189 @@
+"""The agent's own thread: it receives, works, commits, and only then acknowledges."""
+
+import logging
+import sqlite3
+import time
+
+import msgspec
+
+from edge_agent.config import Config
+from edge_agent.engine.outlook import Outlooks
+from edge_agent.errors import InputError
+from edge_agent.ingest.decoder import Decoder
+from edge_agent.service.activity import Activity
+from edge_agent.service.batch import Batch
+from edge_agent.service.bell import Bell
+from edge_agent.service.intake import Intake
+from edge_agent.service.outage import Outage
+from edge_agent.service.pacing import Pacing
+from edge_agent.service.pipeline import Pipeline
+from edge_agent.service.refits import Refits
+from edge_agent.service.wiring import build_outputs
+from edge_agent.store import Store
+from edge_agent.store.database import cannot_write
+
+log = logging.getLogger(__name__)
+
+TICK = 1.0
+# Reading a few dozen messages and then working on them all is faster than taking turns.
+_BYTES_AT_A_TIME = 8000
+_SUBSCRIPTIONS = "subscriptions"
+
+
+class Loop:
+    def __init__(self, config: Config, store: Store, activity: Activity, bell: Bell) -> None:
+        self.config = config
+        self.troubles: dict[str, str | None] = {}
+        self.outage = Outage()
+        self.outputs = build_outputs(config, bell.ring)
+        self._store, self._activity, self._bell = store, activity, bell
+        self._refits = Refits(store.connection, config.state_dir)
+        self.outlooks = Outlooks(self._refits.apply(config))
+        self._stored_filters = msgspec.json.decode(store.setting(_SUBSCRIPTIONS) or b"[]", type=list[str])
+        self._batch = Batch()
+        self.intake = self._new_intake(Decoder(config).topics)
+        self._pacing, self._paced_connection = Pacing(config.storage.commit_every), 0
+        # None whenever it must be made anew from the last commit.
+        self._pipeline: Pipeline | None = None
+        self._next_tick = 0.0
+        self._ticked = False
+
+    def turn(self) -> None:
+        """Do what is due, waiting a second at most for it."""
+        try:
+            if self.outage.problem:
+                self._try_again()
+            else:
+                self._work(self._pipeline or self._start_pipeline())
+        except sqlite3.Error as error:
+            self._fail(error)
+
+    def reconfigure(self, config: Config) -> None:
+        """Raises InputError, and goes on as before, if the new configuration can't be used."""
+        if self.outage.problem:
+            raise InputError("The disk can't be written. Make room, then reload again.")
+        before = self.config
+        outputs = build_outputs(config, self._bell.ring)
+        self._settle_outputs(finish=False)
+        self.outputs, self.config, self._pipeline = outputs, config, None
+        outputs.start()
+        self._pacing = Pacing(config.storage.commit_every)
+        filters = Decoder(config).topics
+        if (config.name, config.mqtt) == (before.name, before.mqtt):
+            self.intake.resubscribe(filters)
+        else:
+            self.intake.close("The configuration has changed.")
+            self.intake = self._new_intake(filters)
+
+    def close(self) -> None:
+        """Commit what has been taken, and let the outputs send it."""
+        self._settle_outputs(finish=True)
+
+    def abandon(self) -> None:
+        self._refits.close()
+        self.intake.close("The agent has stopped.")
+        self.outputs.stop(timeout=0)
+
+    def _new_intake(self, filters: list[str]) -> Intake:
+        return Intake(self.config, filters, self._stored_filters, self._batch.add, self._bell.ring)
+
+    def _start_pipeline(self) -> Pipeline:
+        in_use = self._refits.apply(self.config)
+        pipeline = Pipeline(in_use, self._store, self._activity, self.intake.publish)
+        self.outlooks = Outlooks(in_use)
+        self._batch.worked = self._batch.readings = 0
+        self._feed(pipeline)
+        self._commit(pipeline)
+        self._pipeline = pipeline
+        return pipeline
+
+    def _work(self, pipeline: Pipeline) -> None:
+        batch, intake = self._batch, self.intake
+        enough = batch.size + _BYTES_AT_A_TIME
+        while (more := intake.receive()) and batch.size < enough:
+            pass
+        self._feed(pipeline)
+        moment = time.monotonic()
+        ticks = moment >= self._next_tick
+        at_once = self._attend(pipeline, ticks) if ticks or self._bell.ringing else False
+        if not intake.connected:
+            intake.maintain()
+        due = self._due() if batch.messages else moment + TICK
+        if more:  # a broker that is still sending is not waiting for us
+            due = max(due, batch.first + max(self.config.storage.commit_every, 0.1))
+        if at_once or batch.full or pipeline.engine.urgent or moment >= due or (ticks and not batch.messages):
+            self._commit(pipeline)
+        elif not more:
+            intake.wait(min(due, self._next_tick) - moment, self._bell)
+
+    def _feed(self, pipeline: Pipeline) -> None:
+        batch = self._batch
+        for message in batch.messages[batch.worked :]:
+            batch.readings += pipeline.take(message)
+        batch.worked = len(batch.messages)
+
+    def _attend(self, pipeline: Pipeline, ticks: bool) -> bool:
+        """See to all that is not a message. True if someone waits for a commit."""
+        self._bell.answer()
+        now = time.time()
+        if ticks:
+            self._next_tick, self._ticked = time.monotonic() + TICK, True
+            self.intake.maintain()
+            troubles = self.troubles | self.intake.troubles() | self.outputs.troubles()
+            pipeline.tick(now, self.intake.connected, troubles)
+            if alert := self.outage.ending():
+                pipeline.add_alert(alert)
+        answered = pipeline.answer_inbox(now)
+        # An open transaction keeps staff from the inbox, so it doesn't outlast a tick.
+        return answered or self.outputs.wants_commit or (ticks and self._store.connection.in_transaction)
+
+    def _due(self) -> float:
+        if self._paced_connection != self.intake.connections:
+            self._pacing = Pacing(self.config.storage.commit_every)
+            self._paced_connection = self.intake.connections
+        return self._pacing.due(self._batch, len(self.intake.unacknowledged))
+
+    def _commit(self, pipeline: Pipeline) -> None:
+        filters = sorted({*self.intake.subscriptions.filters, *self.intake.former})
+        if filters != self._stored_filters:
+            self._store.put_setting(_SUBSCRIPTIONS, msgspec.json.encode(filters))
+        pipeline.commit(self.outputs, time.time())
+        self._stored_filters = filters
+        self._pacing.committed(self._batch, len(self.intake.unacknowledged))
+        self._batch.clear()
+        self.intake.acknowledge()
+        if self._ticked:
+            self._ticked = False
+            if self._refits.tick(time.time()):
+                self._pipeline = None
+
+    def _settle_outputs(self, finish: bool) -> None:
+        try:
+            if pipeline := self._pipeline:
+                self._feed(pipeline)
+                if finish:
+                    pipeline.engine.flush()
+                self._commit(pipeline)
+            self.outputs.stop()
+            if pipeline:
+                self._commit(pipeline)
+        except sqlite3.Error as error:
+            self._fail(error)
+            self.outputs.stop()
+
+    def _fail(self, error: sqlite3.Error) -> None:
+        if not cannot_write(error):
+            raise error
+        self._pipeline = None
+        self._store.rollback()
+        if alert := self.outage.failed(error, self.config):
+            self.outputs.announce(alert)
+        # Staying connected would mean taking messages without bound.
+        self.intake.close("The agent takes no messages until its disk can be written.")
+
+    def _try_again(self) -> None:
+        self._bell.wait(min(self.outage.retry_at - time.monotonic(), TICK))
+        if time.monotonic() >= self.outage.retry_at:
+            self._store.try_writing()
+            self._start_pipeline()
+            self.outage.committed()

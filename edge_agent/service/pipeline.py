@@ -1,0 +1,165 @@
+"""From a message to its commit: the decoder, the engine, the store and the outboxes."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import msgspec
+
+from edge_agent.config import Config
+from edge_agent.engine import Engine
+from edge_agent.errors import InputError
+from edge_agent.ingest.decoder import Decoded, Decoder
+from edge_agent.outputs import Outputs
+from edge_agent.records import Alert, Changes, Command, Event, Reject
+from edge_agent.service.activity import Activity
+from edge_agent.service.batch import Message
+from edge_agent.store import Store, inbox
+from edge_agent.store.receipts import Receipts, mark
+from edge_agent.store.upkeep import Upkeep
+
+log = logging.getLogger(__name__)
+
+_LOG_REJECTS_EVERY = 60.0
+_RECORDED_LATE = 30.0
+
+
+class Pipeline:
+    """It starts from the last commit. After a sqlite3.Error, roll the store back and make a new one."""
+
+    def __init__(
+        self, config: Config, store: Store, activity: Activity, publish: Callable[[str, bytes], None]
+    ) -> None:
+        self._store, self._activity, self._publish = store, activity, publish
+        self._decoder = Decoder(config, store.saved())
+        self.engine = Engine(config, store.history, store.saved())
+        self._upkeep = Upkeep(store, config.storage.budget)
+        self._receipts = Receipts(store.transaction)
+        self._messages = 0
+        self._rejects: list[Reject] = []
+        self._extra = Changes()
+        self._next_reject_log = 0.0
+
+    def take(self, message: Message) -> int:
+        """Returns how many readings it held."""
+        topic, payload, now = message.topic, message.payload, message.time
+        if message.packet_id and self._receipts.is_repeat(
+            mark(message.packet_id, topic, payload), message.duplicate
+        ):
+            return 0
+        self._messages += 1
+        self._activity.last_message = now
+        decoded = self._decoder.decode(topic, payload, now)
+        if readings := decoded.readings:
+            self._activity.latest.append((topic, readings[-1], now))
+            for reason in self.engine.feed(readings, now, retained=message.retained):
+                self._reject(message, reason)
+        if (
+            decoded.problems
+            or decoded.events
+            or decoded.states
+            or decoded.publish
+            or decoded.deaths
+            or decoded.births
+        ):
+            self._take_the_rest(message, decoded)
+        return len(readings)
+
+    def tick(self, now: float, listening: bool, troubles: dict[str, str | None]) -> None:
+        for key, reason in (troubles | self._upkeep.troubles).items():
+            self.engine.trouble(key, reason, now)
+        self.engine.tick(now, listening)
+        for warning in self.engine.unmatched():
+            log.warning("%s", warning)
+            self._activity.unmatched.append(warning)
+
+    def answer_inbox(self, now: float) -> bool:
+        """Whether anything waited there. Staff see the answers at the next commit."""
+        commands = inbox.waiting(self._store.transaction)
+        for number, asked, command in commands:
+            try:
+                self.engine.execute(_as_of(command, asked, now), now)
+            except InputError as refusal:
+                inbox.answer(self._store.transaction, number, str(refusal))
+            else:
+                inbox.answer(self._store.transaction, number)
+        return bool(commands)
+
+    def add_alert(self, alert: Alert) -> None:
+        """One that the engine doesn't keep."""
+        self._extra.alerts.append(alert)
+
+    def commit(self, outputs: Outputs, now: float) -> None:
+        store, changes = self._store, self.engine.drain()
+        changes.states.update(self._extra.states)
+        changes.alerts += self._extra.alerts
+        store.put_changes(changes)
+        store.history.write_waiting()
+        self._receipts.write()
+        if self._rejects:
+            store.put_rejects(self._rejects)
+        if (
+            outputs.wants_commit
+            or changes.readings
+            or changes.assessments
+            or changes.alerts
+            or changes.events
+        ):
+            store.transaction.begin()
+            outputs.queue(store.connection, changes, now)
+        dropped = self._upkeep.step()
+        wrote = store.connection.in_transaction
+        store.commit()
+        if wrote:
+            outputs.committed()
+        self._committed(changes, dropped)
+
+    def _committed(self, changes: Changes, dropped: int) -> None:
+        counters = self._activity.counters
+        counters.messages += self._messages
+        counters.readings += len(changes.readings)
+        counters.rejected += len(self._rejects)
+        counters.dropped += dropped
+        for alert in changes.alerts:
+            if alert.notify:
+                subject = alert.asset or "the agent"
+                log.info(
+                    "Alert %s %s: %s, %s. %s", alert.id, alert.state, subject, alert.action, alert.reason
+                )
+        if self._rejects and time.monotonic() >= self._next_reject_log:
+            self._next_reject_log = time.monotonic() + _LOG_REJECTS_EVERY
+            first = self._rejects[0]
+            log.warning(
+                "Skipped input on %.200r: %s (%d so far)", first.topic, first.reason, counters.rejected
+            )
+        self._messages = 0
+        self._rejects, self._extra = [], Changes()
+
+    def _take_the_rest(self, message: Message, decoded: Decoded) -> None:
+        now = message.time
+        for problem in decoded.problems:
+            self._reject(message, problem)
+        for event in decoded.events:
+            try:
+                self.engine.execute(event, now, retained=message.retained)
+            except InputError as refusal:
+                self._reject(message, str(refusal))
+        for asset in decoded.deaths:
+            self.engine.trouble("offline", f"The device that measures {asset} has gone offline.", now, asset)
+        for asset in decoded.births:
+            self.engine.trouble("offline", None, now, asset)
+        self._extra.states.update(decoded.states)
+        for topic, payload in decoded.publish:
+            self._publish(topic, payload)
+
+    def _reject(self, message: Message, reason: str) -> None:
+        excerpt = message.payload[:500].decode(errors="backslashreplace")
+        self._rejects.append(Reject(message.time, message.topic, reason, excerpt))
+
+
+def _as_of(command: Command, asked: float, now: float) -> Command:
+    """An event that waited in the inbox happened when staff recorded it."""
+    undated = isinstance(command, Event) and command.time is None and command.age is None
+    return (
+        msgspec.structs.replace(command, time=asked) if undated and now - asked > _RECORDED_LATE else command
+    )

@@ -1,0 +1,80 @@
+import random
+
+import pytest
+
+from edge_agent.engine.memory import MemoryJournal
+from edge_agent.records import Entry, Event, Life, Sample, Use
+from edge_agent.store import Store, history
+
+
+def in_order(samples):
+    return sorted(samples, key=lambda each: (each.time, each.ordinal, each.signal))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_reads_back_what_the_journal_in_memory_does(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(history, "SETTLE_AT", 25)
+    draw = random.Random(seed)
+    memory = MemoryJournal()
+    for restart in range(3):
+        with Store(tmp_path) as store:
+            for step in range(300):
+                asset, signal = draw.choice("abc"), draw.choice("xy")
+                time = float(draw.choice([restart * 300 + step, draw.randrange(restart * 300 + step + 1)]))
+                maybe = [draw.choice([None, 1.0, 2.5]) for _ in range(4)]
+                sample = Sample(
+                    asset, "m", signal, time, draw.randrange(2), draw.choice([1.0, 2.0]), draw.random() < 0.5,
+                    maybe[0], draw.choice(list(Use)), int(time // 300), *maybe[1:],
+                )  # fmt: skip
+                if draw.random() < 0.2:
+                    place = asset, "m", signal, time
+                    assert in_order(store.history.samples_at(*place)) == in_order(memory.samples_at(*place))
+                    undated = {
+                        (each.signal, each.stated_age, each.value)
+                        for each in memory.samples(asset, "m", 0)
+                        if each.time >= time and not each.dated
+                    }
+                    expected = (signal, sample.stated_age, sample.value) in undated
+                    assert store.history.has_undated(sample, time) == expected
+                store.history.add(sample)
+                memory.add(sample)
+            for asset in "abcd":
+                found = store.history.samples(asset, "m", 1)
+                assert in_order(found) == in_order(memory.samples(asset, "m", 1))
+                assert [each.time for each in found] == sorted(each.time for each in found)
+            counts = "SELECT (SELECT sum(kept) FROM stream), (SELECT count(*) FROM settled)"
+            ((kept, settled),) = store.transaction.read(counts)
+            assert kept == settled > 0
+            store.commit()
+
+
+def test_lives_and_entries_are_replaced_and_dropped(tmp_path):
+    entries = [
+        Entry(number, Event("a", "inspected", 9.0 - number, monitor="m"), 1, None) for number in (1, 2, 3)
+    ]
+    with Store(tmp_path) as store:
+        journal = store.history
+        for number in (1, 2, 3):
+            journal.put_life(Life(asset="a", monitor="m", number=number))
+            journal.put_entry(entries[number - 1])
+        journal.put_life(Life(asset="a", monitor="m", number=1, outcome="failed"))
+        journal.drop_lives("a", "m", after=2)
+        journal.drop_entry(entries[1])
+        assert [(life.number, life.outcome) for life in journal.lives("a", "m")] == [(1, "failed"), (2, None)]
+        assert journal.entries("a", "m") == [entries[2], entries[0]]
+
+
+def test_a_commit_over_a_thousand_streams_writes_few_pages(tmp_path):
+    with Store(tmp_path) as store:
+
+        def commit_round(time):
+            for asset in range(1000):
+                store.history.add(Sample(f"a{asset}", "m", "s", time + asset / 1e3, 0, 1.5, True, None))
+            store.commit()
+
+        for time in range(40):
+            commit_round(time)
+        store.transaction.read("PRAGMA wal_checkpoint(TRUNCATE)")
+        commit_round(40)
+        ((_, pages, _),) = store.transaction.read("PRAGMA wal_checkpoint")
+        assert 0 < pages < 50
