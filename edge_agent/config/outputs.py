@@ -51,6 +51,8 @@ class InfluxDb(Table):
             raise ValueError("give either `token`, or `username` and `password`")
         if self.password and not self.username:
             raise ValueError("`password` needs `username`")
+        if self.ca_file and not self.url.get_secret_value().lower().startswith("https"):
+            raise ValueError("`ca_file` needs TLS, so start `url` with https://")
         return self
 
 

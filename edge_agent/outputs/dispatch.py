@@ -28,7 +28,7 @@ class Outputs:
     """Raises InputError if one can't be used. `wake` asks for a commit, and is called from other threads."""
 
     def __init__(self, config: Config, path: Path, dial: Dial, wake: Callable[[], None]) -> None:
-        outputs: list[Output] = [MqttOutput(config.mqtt.prefix, path, dial)]
+        outputs: list[Output] = [MqttOutput(config.mqtt.prefix, config.name, path, dial)]
         if config.influxdb:
             outputs.append(InfluxDbOutput(config.influxdb, config.name, path))
         outputs += [Notifier(target, config, path) for target in targets(config)]

@@ -79,6 +79,8 @@ class InfluxDbApi:
     def misconfigured(self, status: int, message: str) -> DeliveryError:
         if status in (401, 403):
             cure = f"Check {self._login} in [influxdb], and its right to write."
+        elif status == 404 and "page not found" in message and "/api/v2/" in self._url:
+            cure = "Check `url` in [influxdb]. InfluxDB before 1.8 needs `database` in place of `bucket`."
         elif status in (400, 404):
             cure = f"Check `url` and {self._place} in [influxdb], and create what is missing."
         else:

@@ -39,9 +39,9 @@ class MqttOutput(Output):
     tell_staff_after = math.inf  # the intake already tells of an absent broker
     longest_pause = 10.0
 
-    def __init__(self, prefix: str, path: Path, dial: Dial) -> None:
+    def __init__(self, prefix: str, gateway: str, path: Path, dial: Dial) -> None:
         self.address = f"{prefix}/#"
-        self._prefix = prefix
+        self._prefix, self._gateway = prefix, gateway
         self._dial = dial
         self._client: Client | None = None
         self._answers: dict[int, ReasonCode] = {}
@@ -56,7 +56,7 @@ class MqttOutput(Output):
 
     def messages(self, changes: Changes, connection: sqlite3.Connection, now: float) -> Iterator[Outgoing]:
         for alert in changes.alerts:
-            yield Outgoing(self._alerts.name, json.encode(alert.to_dict()))
+            yield Outgoing(self._alerts.name, self._encode(alert))
         latest = {(each.asset, each.monitor): each for each in changes.assessments}
         gone = [key[1:] for key, state in changes.states.items() if state is None and key[0] == "track"]
         # An empty message makes the broker forget the retained one.
@@ -65,7 +65,7 @@ class MqttOutput(Output):
             yield Outgoing(self._assessments.name, payload, f"{topic_level(asset)}/{monitor}/assessment")
 
     def announce(self, alert: Alert) -> None:
-        self._alerts.hold(json.encode(alert.to_dict()))
+        self._alerts.hold(self._encode(alert))
 
     def deliver(self, hurry: bool) -> Round:
         if self._client and self._client.loop(0):  # keeps an idle connection alive, or finds it broken
@@ -92,6 +92,10 @@ class MqttOutput(Output):
             client.disconnect()
             if connection := client.socket():  # still open where the link hangs
                 connection.close()
+
+    def _encode(self, alert: Alert) -> bytes:
+        # Agents share the topic, and each gives its own ids.
+        return json.encode(alert.to_dict() | {"gateway": self._gateway})
 
     def _publish(self, messages: list[tuple[str, bytes]], *, retain: bool) -> tuple[Reject, ...]:
         """Returns once the broker has answered each one, with those that it refused."""

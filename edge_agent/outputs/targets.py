@@ -2,6 +2,7 @@
 
 import logging
 import re
+import threading
 from collections import Counter
 
 from edge_agent.config import Config
@@ -16,6 +17,15 @@ _NO_LIMIT = 32_768
 LONGEST_MESSAGE = 1_000_000
 
 
+_sending = threading.local()
+
+
+def _keep_only_the_status(record: logging.LogRecord) -> bool:
+    if found := re.search(r"error=([1-5]\d\d)\b", record.getMessage()):
+        _sending.status = int(found[1])
+    return False
+
+
 class Target:
     """`room` is how many characters the title and body of one message may have together."""
 
@@ -23,10 +33,14 @@ class Target:
         import apprise  # 35 MB, so only where it is used
 
         # Both libraries log URLs, and a notifier's URL is its password.
-        logging.getLogger("apprise").propagate = False
+        logging.getLogger("apprise").addFilter(_keep_only_the_status)
+        logging.getLogger("apprise").setLevel(logging.WARNING)
         logging.getLogger("urllib3").setLevel(logging.ERROR)
         self.table, self.name = table, name
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(app_id="edge-agent", async_mode=False))
+        # With a time limit of its own, Apprise would send from a pool that all targets share and
+        # that holds up the exit. Its sockets have their limits anyway.
+        settings = apprise.AppriseAsset(app_id="edge-agent", async_mode=False, service_timeout=0)
+        self._apprise = apprise.Apprise(asset=settings)
         if not self._apprise.add(table.url.get_secret_value()):
             raise InputError(
                 f"notify[{number}].url: Apprise can't use this {table.scheme}:// URL."
@@ -43,15 +57,10 @@ class Target:
 
     def send(self, message: Message) -> None:
         """Blocks until the service has taken it, or raises DeliveryError."""
-        result = self._apprise.notify(
-            title=message.title, body=message.body, notify_type=message.tone, body_format="text"
-        )
-        if result:
+        _sending.status = None
+        if self._apprise.notify(message.body, message.title, message.tone, body_format="text"):
             return
-        # Only a status code is taken from Apprise's words, which may quote the URL.
-        said = " ".join(entry.message for entry in result.logs())
-        if found := re.search(r"error=([1-5]\d\d)\b", said):
-            status = int(found[1])
+        if status := _sending.status:
             fault = status in (401, 403, 404)
             cure = " Check its `url` in [[notify]]." if fault else ""
             raise DeliveryError(f"The {self.address} service answered {status}.{cure}", fault=fault)

@@ -10,7 +10,8 @@ from edge_agent.records import SEVERITY, Alert
 
 Tone = Literal["info", "success", "warning", "failure"]
 
-_LONGEST_TITLE = 200
+_LONGEST_TITLE = 250
+_YEAR_9000 = 2.2e11
 _PREFIXES = {"escalated": "Escalated: ", "reminder": "Reminder: ", "unshelved": "Still open: "}
 
 
@@ -37,8 +38,7 @@ class Wording:
             "Note": alert.note,
         }
         body = "\n".join(f"{label}: {one_line(text)}" for label, text in lines.items() if text)
-        when = "" if alert.time is None else f", {self._date(alert.time)}"
-        footer = f"Alert {one_line(alert.id)} from {self._gateway}{when}"
+        footer = f"Alert {one_line(alert.id)} from {self._gateway}, {self._date(alert.time)}".rstrip(", ")
         return self._fit(title, [f"{body}\n\n{footer}", one_line(alert.reason)], _tone(alert))
 
     def digest(self, alerts: Sequence[Alert]) -> Message:
@@ -61,16 +61,16 @@ class Wording:
 
     def _fit(self, title: str, bodies: Iterator[str] | list[str], tone: Tone) -> Message:
         """With the fullest body that fits. If none does, the last is cut and says where the rest is."""
-        title = shorten(title, min(_LONGEST_TITLE, self._room * 2 // 3))
+        title = shorten(title, min(_LONGEST_TITLE, self._room // 2))
         room = self._room - len(title) - len("\r\n")  # services with no title put it above the body
         for body in bodies:
-            if len(body) <= room:
-                return Message(title, body or title, tone)
+            if 0 < len(body) <= room:
+                return Message(title, body, tone)
         more = " See the work list."
-        return Message(title, shorten(body, room - len(more)) + more, tone)
+        return Message(title, (shorten(body, room - len(more)) + more).strip(), tone)
 
     def _headline(self, alert: Alert) -> str:
-        subject = _subject(alert) or self._gateway
+        subject = _subject(alert) or f"the agent {self._gateway}"
         if _cleared(alert):
             return f"Cleared: {subject}"
         if alert.kind == "agent":
@@ -84,13 +84,13 @@ class Wording:
     def _due(self, alert: Alert) -> str:
         if alert.action == "failed" or (alert.due and alert.time and alert.due < alert.time + 60):
             return "now"
-        return "" if alert.due is None else f"by {self._date(alert.due)}"
+        date = self._date(alert.due)
+        return date and f"by {date}"
 
-    def _date(self, time: float) -> str:
-        try:
-            moment = datetime.fromtimestamp(time, UTC).astimezone(self._zone)
-        except (OverflowError, ValueError, OSError):
-            return "a date beyond the calendar"
+    def _date(self, time: float | None) -> str:
+        if time is None or not 0 <= time < _YEAR_9000:
+            return ""
+        moment = datetime.fromtimestamp(time, UTC).astimezone(self._zone)
         return f"{moment:%a} {moment.day} {moment:%b %Y %H:%M %Z}"
 
 

@@ -81,7 +81,7 @@ class Outbox:
         self._held: deque[Waiting] = deque(maxlen=1000)
         self._changed = threading.Condition()
         self._delivered = self._recording = self._recorded = _Progress()
-        self._backlog, self._count_again = 0, 0.0
+        self._backlog, self._counted = 0, 0.0
 
     def waiting(self, most: int, most_bytes: float = float("inf")) -> list[Waiting]:
         """The oldest messages, up to the one that reaches `most_bytes`."""
@@ -94,13 +94,12 @@ class Outbox:
         return found[:most]
 
     def backlog(self) -> int:
-        """How many messages wait. A long queue is counted less often, so this takes about 1% of a thread."""
-        if time.monotonic() >= self._count_again:
+        """How many messages wait. A long queue takes time to count, so it is counted less often."""
+        if self._backlog < 10_000 or time.monotonic() >= self._counted + self._backlog / 100_000:
             query = "SELECT count(*) FROM outbox WHERE target = ? AND id > ?"
-            began = time.thread_time()
             with self._reading:
                 ((self._backlog,),) = self._read(query, self.name, self._delivered.last_id).fetchall()
-            self._count_again = time.monotonic() + 100 * (time.thread_time() - began)
+            self._counted = time.monotonic()
         return self._backlog + len(self._held)
 
     def memo(self) -> bytes | None:

@@ -44,8 +44,8 @@ class Mosquitto(Server):
         self.config_file = folder / "mosquitto.conf"
         super().__init__(folder, [require("mosquitto"), "-c", self.config_file])
         config = config or (
-            f"persistence true\npersistence_location {folder}/\nmax_queued_messages 0\nset_tcp_nodelay true\n"
-            f"listener {self.port} 127.0.0.1\n{settings}"
+            f"persistence true\npersistence_location {folder}/\nmax_queued_messages 100000000\n"
+            f"set_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}"
         )
         # Started as root, it would otherwise become a user that can't read the test's folder.
         self.config_file.write_text(f"user {getpass.getuser()}\n{config}\n")
@@ -56,7 +56,7 @@ class InfluxDb(Server):
 
     def __init__(self, folder, http_settings="", login=None):
         self.port = free_port()
-        self._headers = urllib3.make_headers(basic_auth=login)
+        self._headers = urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
         self._numbers = count(1)
         super().__init__(folder, [require("influxd"), "run", "-config", folder / "influxdb.conf"])
         (folder / "influxdb.conf").write_text(f"""
