@@ -140,7 +140,7 @@ def _nodes_at(end: Floats, nodes: _Nodes, arriving: Floats, following: Phase, un
     drift = following.drift.mean / unit
     blur = step * step / 8
     if len(end) > 1:  # the ends are apart too
-        blur += (np.gradient(end) * (drift - float(nodes.weight[:, 0] @ nodes.drift[:, 0]))) ** 2 / 8
+        blur += (np.gradient(end) * (drift - float(nodes.drift.mean()))) ** 2 / 8
     kept = weights > _NEGLIGIBLE * arrived.sum()
     rows = kept.nonzero()[0]
     return _Nodes(
