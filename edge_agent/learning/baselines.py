@@ -56,7 +56,7 @@ def _cheapest(settings: Floats, edges: Floats, used: Floats, lives: Floats, cost
     A life fails under a setting beyond its edge. Edges are blurred by the gaps between them, since the
     setting that just clears the worst life on record would fail on the next one that is slightly worse.
     """
-    blur = max(float(edges.std()) / len(edges) ** 0.2, 1e-9 * float(np.abs(edges).max()), 1e-300)
+    blur = max(float(edges.std()) / len(edges) ** 0.5, 1e-9 * float(np.abs(edges).max()), 1e-300)
     failing = ndtr((settings - edges[:, None]) / blur).mean(axis=0)
     worth = used.mean(axis=0) / (costs.replace + (costs.failure - costs.replace) * failing)
     return int(worth.argmax()) if worth.max() > lives.mean() / costs.failure else None

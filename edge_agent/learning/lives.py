@@ -1,10 +1,16 @@
 """The lives to learn from, cut from a table's rows or from the agent's stored history."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
+from edge_agent.config import Config, Monitor
+from edge_agent.engine.memory import MemoryJournal
+from edge_agent.engine.replay import replay
+from edge_agent.errors import InputError
+from edge_agent.learning.options import Options
 from edge_agent.models.base import Floats
 from edge_agent.records import Entry, Event, Life, Reading, Sample, Use
 
@@ -47,6 +53,74 @@ class PastLife:
             failed=False,
             maintained=maintained,
         )
+
+
+def from_rows(
+    rows: Sequence[Row], options: Options, warn: Callable[[str], object] = lambda _message: None
+) -> list[PastLife]:
+    """The lives in a table, in order of appearance, cut and aged by the engine as they would be live."""
+    monitor = _stand_in(rows, options)
+    rows = [row for row in _for_monitor(rows, monitor, options) if row and monitor.watches(_asset(row))]
+    assets = dict.fromkeys(map(_asset, rows))
+    if not assets and options.like:
+        raise InputError(
+            f"no asset matches `assets` of the monitor {monitor.name!r}. Widen it, or drop --like."
+        )
+    journal = MemoryJournal()
+    config = Config(monitor=(monitor,), max_assets=len(assets) + 1)
+    for _ in replay(config, rows, journal, warn, assessing=False):
+        pass
+    lives = []
+    for asset in assets:
+        key = (asset, monitor.name)
+        lives += from_samples(
+            options.signals, journal.lives(*key), journal.samples(*key, 1), journal.entries(*key)
+        )
+    if not lives and monitor.seconds_per_unit is None:
+        raise InputError(
+            f"the unit {monitor.unit!r} does not follow the clock, and the readings state no age. "
+            "Name the column with --age-column, or give --unit s, min, h, d or months."
+        )
+    return lives
+
+
+def _asset(row: Row) -> str:
+    return row.asset if isinstance(row, Event) else row[0].asset
+
+
+def _stand_in(rows: Sequence[Row], options: Options) -> Monitor:
+    """A monitor that ages and ends lives as the fitted one will, with a model that costs little."""
+    idle = {"learn": False, "maintenance": None, "policy": {}}
+    if options.limit is None or len(options.signals) != 1:
+        weights = dict.fromkeys(options.signals, 0.0)
+        return options.monitor(model={"kind": "hazard", "shape": 1, "scale": 1, "weights": weights}, **idle)
+    signal, falling = options.signals[0], options.falling
+    if falling is None:
+        readings = (r for row in reversed(rows) if isinstance(row, list) for r in row if r.signal == signal)
+        firsts = {reading.asset: reading.value for reading in readings}
+        falling = 2 * sum(value > options.limit.mean for value in firsts.values()) > len(firsts)
+    model = {"drift": 0, "diffusion": 1}
+    return options.monitor(signal=signal, limit=options.limit, falling=falling, model=model, **idle)
+
+
+def _for_monitor(rows: Sequence[Row], monitor: Monitor, options: Options) -> list[Row]:
+    """The readings that it reads, and the events that are meant for it."""
+    named = {row.monitor for row in rows if isinstance(row, Event) and row.monitor and row.monitor != "*"}
+    if options.like or monitor.name in named:
+        named = {monitor.name}
+    elif len(named) > 1:
+        raise InputError(
+            f"the events are for several monitors ({', '.join(sorted(named)[:10])}). "
+            "Say which one this is with --like, or keep only its events."
+        )
+    inputs = set(monitor.inputs)
+    return [
+        structs.replace(row, monitor=None)
+        if isinstance(row, Event)
+        else [r for r in row if r.signal in inputs]
+        for row in rows
+        if not isinstance(row, Event) or row.monitor in (None, "*", *named)
+    ]
 
 
 def from_samples(
