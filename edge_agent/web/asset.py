@@ -23,7 +23,7 @@ _SLICES = 400
 _LIVES_LISTED = 12
 _LIVES_DRAWN = 4
 _LOG_LENGTH = 20
-_UNDOABLE = ("replaced", "failed", "retired")
+_ENDINGS = ("replaced", "failed", "retired")
 _REMARKS = {
     Use.SET_ASIDE: "Set aside as wild",
     Use.LATE: "Came late",
@@ -66,7 +66,7 @@ def page(request: Request) -> Response:
             life=lives[0],
             past=shown != latest[0].number,
             lives=lives if lives[0] not in latest else latest,
-            undoable=_undoable(latest),
+            undoable=_undoable(story.entries, latest[0]),
             condition=plots.condition_chart(story),
             outlooks=[chart for chart in (plots.failure_chart(story), plots.cost_chart(story)) if chart],
             signal_charts=[chart for chart in signal_charts if chart],
@@ -117,14 +117,14 @@ def _outlook(site: Site, views: Views, life: Life) -> Outlook:
         return Outlook()
 
 
-def _undoable(lives: list[Life]) -> Life | None:
-    """The life whose end staff recorded last."""
-    ended = next((life for life in lives if life.outcome), None)
-    return ended if ended and ended.outcome in _UNDOABLE else None
+def _undoable(entries: list[Entry], present: Life) -> Entry | None:
+    """The latest event that ended a life, unless another life has ended since."""
+    ending = next((entry for entry in entries if entry.event.event in _ENDINGS), None)
+    return ending if ending and ending.life >= present.number - 1 else None
 
 
 def _log(entries: list[Entry], alerts: list[Alert]) -> list[tuple[float | None, Entry | None, Alert | None]]:
     """Work done and past alerts, latest first."""
     lines: list[tuple[float | None, Entry | None, Alert | None]] = [(e.event.time, e, None) for e in entries]
-    lines += [(alert.raised or alert.time, None, alert) for alert in alerts]
+    lines += [(alert.time, None, alert) for alert in alerts]
     return sorted(lines, key=lambda line: -(line[0] or 0))[:_LOG_LENGTH]

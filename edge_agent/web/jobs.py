@@ -26,14 +26,13 @@ def job_of(item: Item) -> Job:
         assert alert
         action = alert.action if alert.kind == "wear" else alert.kind
         reason, due = alert.reason, alert.due or alert.raised
-    retired = item.status == "retired"
     return Job(
         status=item.status,
-        action="retired" if retired else action,
+        action="retired" if item.status == "retired" else action,
         asset=item.asset,
         monitor=item.monitor,
-        reason="Taken out of service." if retired else reason,
-        due=None if retired else due,
+        reason=reason,
+        due=due,
         assessment=assessment,
         alert=alert,
     )

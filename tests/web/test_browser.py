@@ -1,0 +1,193 @@
+"""What a technician does, in Chromium. The page's clock is wound on, so that no test waits for a refresh."""
+
+import re
+import time
+
+import pytest
+
+from tests.support import wait_until
+from tests.web.plant import ODD_NAMES, StillPlant
+
+expect = pytest.importorskip("playwright.sync_api").expect
+Axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe
+
+on_both_screens = pytest.mark.parametrize("screen", ["desktop", "phone"])
+
+
+def submit(page, button, verb, **fields):
+    page.get_by_role("button", name=button, exact=True).click()
+    dialog = page.get_by_role("dialog")
+    for label, text in fields.items():
+        dialog.get_by_label(label).fill(text)
+    dialog.get_by_role("button", name=verb, exact=True).click()
+    return dialog
+
+
+def refresh_until(page, locator, visible=True):
+    wait_until(lambda: page.clock.fast_forward(60_000) or locator.is_visible() == visible)
+
+
+def scrolls_sideways(page):
+    return page.evaluate("document.documentElement.scrollWidth") > page.viewport_size["width"]
+
+
+@on_both_screens
+def test_from_the_work_list_to_a_new_life_and_back(live, visit, screen):
+    asset = f"mill-{screen}"
+    live.wear(asset, "replace")
+    page = visit(live.url, screen)
+    expect(page.locator(".job", has_text=asset)).to_contain_text("Replace")
+    assert not scrolls_sideways(page)
+
+    page.get_by_role("link", name=asset).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(asset)
+    expect(page.get_by_role("img", name="Condition and forecast")).to_be_visible()
+    assert not scrolls_sideways(page)
+
+    submit(page, "Acknowledge", "Acknowledge", Note="insert <i>ordered</i>")
+    expect(page.locator(".verdict")).to_contain_text("Acknowledged")
+    expect(page.locator(".verdict q")).to_have_text("insert <i>ordered</i>")
+    assert live.alert(asset)["state"] == "acknowledged"
+
+    submit(page, "Replaced", "Record", Note="new insert")
+    expect(page.locator("#heading")).to_contain_text("life 2")
+    expect(page.locator(".verdict")).to_contain_text("No action needed")
+    expect(page.locator(".log")).to_contain_text("new insert")
+    assert live.assessment(asset)["life"] == 2
+    assert not live.alert(asset)
+
+    page.get_by_role("link", name="Life 1").click()
+    expect(page.locator(".plot .mark-label.now")).to_have_text("Replaced")
+    page.get_by_role("link", name="Show the present life").click()
+
+    submit(page, "Undo “replaced”", "Undo")
+    expect(page.locator("#heading")).to_contain_text("life 1")
+    expect(page.locator(".verdict")).to_contain_text("Replace")
+    assert live.assessment(asset)["readings"] == 55
+
+
+def test_shelving_maintenance_and_a_reading_by_hand(live, visit):
+    live.wear("press-1", "maintain")
+    page = visit(f"{live.url}/asset?name=press-1")
+
+    submit(page, "Shelve", "Shelve")
+    expect(page.locator(".verdict")).to_contain_text("Shelved until")
+    assert "press-1" in live.text("/", show="shelved")
+    assert "press-1" not in live.text("/", show="todo")
+
+    submit(page, "Maintained", "Record")
+    expect(page.locator(".legend")).to_contain_text("Maintained")
+
+    submit(page, "Reading", "Save", vb="0.1234", Age="47")
+    expect(page.locator("#records")).to_contain_text("0.1234")
+    wait_until(lambda: live.assessment("press-1")["age"] == 47)
+
+
+def test_a_refusal_is_shown_in_its_form_and_the_note_is_kept(live, visit):
+    live.wear("press-2", "continue")
+    page = visit(f"{live.url}/asset?name=press-2", expected_error="400")
+    dialog = submit(page, "Failed", "Record", Note="cracked", When="2999-01-01T08:00")
+    expect(dialog.get_by_role("alert")).not_to_be_empty()
+    expect(dialog.get_by_label("Note")).to_have_value("cracked")
+    assert live.assessment("press-2")["action"] == "continue"
+
+
+def test_the_list_refreshes_around_someone_typing(live, visit):
+    live.wear("lathe-1", "continue")
+    live.wear("drill-1", "continue")
+    page = visit(live.url)
+    search = page.get_by_role("searchbox")
+    search.press_sequentially("LATH")
+    expect(page.locator(".job")).to_have_count(1)
+
+    live.wear("lathe-2", "failed")
+    refresh_until(page, page.get_by_role("link", name="lathe-2"))
+    page.keyboard.type("e")
+    expect(search).to_have_value("LATHe")
+    expect(page.locator(".job .asset a")).to_have_text(["lathe-2", "lathe-1"])
+
+    page.wait_for_url("**/?q=LATHe")
+    expect(page.locator("#show-failed")).to_have_attribute("href", re.compile("LATHe"))
+    page.locator("#show-failed").click()
+    expect(page.locator(".job .asset a")).to_have_text(["lathe-2"])
+    expect(search).to_have_value("LATHe")
+
+
+def test_a_note_survives_a_refresh_of_its_page(live, visit):
+    live.wear("saw-1", "continue")
+    page = visit(f"{live.url}/asset?name=saw-1")
+    page.get_by_role("button", name="Inspected").click()
+    page.keyboard.type("half a tho")
+    live.mqtt.publish("plant/saw-1/vb", {"value": 0.11, "age": 11})
+    refresh_until(page, page.get_by_text("12 readings"))
+    page.keyboard.type("ught")
+    expect(page.get_by_role("dialog").get_by_label("Note")).to_have_value("half a thought")
+
+
+def test_the_agent_page_gives_the_reason_for_a_rejected_message(live, visit):
+    page = visit(f"{live.url}/agent")
+    live.mqtt.publish("plant/mill-9/vb", "<img src=x>")
+    refresh_until(page, page.locator("#rejected li", has_text="plant/mill-9/vb"))
+    expect(page.locator("#rejected")).to_contain_text("<img src=x>")
+    expect(page.get_by_role("row", name="Broker")).to_contain_text("Working")
+
+
+def test_every_name_leads_to_its_own_page(plant, visit):
+    names = [*ODD_NAMES, "x" * 150]
+    for name in names:
+        plant.wear(name, "replace")
+    page = visit(plant.url, "phone")
+    for name in names:
+        assert not scrolls_sideways(page)
+        page.get_by_role("link", name=name, exact=True).click()
+        expect(page.get_by_role("heading", level=1)).to_have_text(name)
+        assert not scrolls_sideways(page)
+        values = page.get_by_role("button", name="Failed").evaluate(
+            "button => JSON.parse(button.dataset.values)"
+        )
+        assert values["asset"] == name
+        page.go_back()
+
+
+def test_a_chart_tells_the_value_under_the_pointer(plant, visit):
+    plant.wear("mill-1", "continue")
+    page = visit(f"{plant.url}/asset?name=mill-1")
+    page.locator(".large .plot").hover(position={"x": 1, "y": 310})
+    expect(page.locator("#readout")).to_contain_text("at 0 h")
+
+
+def test_a_page_says_when_the_agent_stops_answering(plant, visit):
+    page = visit(plant.url, expected_error="ERR_CONNECTION")
+    warning = page.get_by_text("The agent is not answering")
+    expect(warning).to_be_hidden()
+    plant.server.stop()
+    refresh_until(page, warning)
+
+
+def test_signing_in_and_out(running, tmp_path, visit):
+    plant = running(StillPlant(tmp_path, token="correct horse"))
+    plant.wear("三号泵", "replace")
+    page = visit(f"{plant.url}/asset?name=三号泵", "phone", expected_error="401")
+    for token in ("wrong horse", "correct horse"):
+        assert "三号泵" not in page.locator("body").inner_text()
+        page.get_by_label("Access token").fill(token)
+        page.get_by_role("button", name="Sign in").click()
+        expect(page.get_by_text("not this agent's token")).to_be_visible(visible=token.startswith("wrong"))
+    expect(page.get_by_role("heading", level=1)).to_have_text("三号泵")
+    assert not scrolls_sideways(page)
+    page.get_by_role("button", name="Sign out").click()
+    page.goto(plant.url)
+    expect(page.get_by_role("heading", level=1)).to_have_text("Sign in")
+
+
+@pytest.mark.parametrize(("screen", "scheme"), [("desktop", "light"), ("phone", "dark")])
+def test_pages_pass_the_accessibility_rules_of_axe(plant, visit, screen, scheme):
+    for action in ("continue", "maintain", "replace", "failed"):
+        plant.wear(f"mill-{action}", action)
+    plant.engine.trouble("disk", "The disk is nearly full.", time.time())
+    plant.commit()
+    page = visit(plant.url, screen, color_scheme=scheme)
+    for path in ("/", "/asset?name=mill-maintain", "/agent"):
+        page.goto(plant.url + path)
+        results = Axe().run(page)
+        assert not results.violations_count, results.generate_report()

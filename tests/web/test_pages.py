@@ -1,0 +1,178 @@
+import html
+import re
+import time
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from edge_agent.health import Heard, Link
+from edge_agent.records import Alert, Changes, Event, Reading, Shelve
+from edge_agent.store.views import Selection, Views
+from edge_agent.web.chart import Axis
+from tests.web.plant import wear
+
+
+def listed(plant, **query):
+    return [
+        html.unescape(name) for name in re.findall(r'<a id="job-[^>]*>(.*?)</a>', plant.text("/", **query))
+    ]
+
+
+def drawn(page, style):
+    return re.findall(rf'<path class="{style}" d="(M[\d.]+ [\d.-]+[LV][^"]*)"', page)
+
+
+def test_the_list_is_worst_first_with_faults_before_what_can_wait(plant):
+    for asset, action in {
+        "a": "continue",
+        "b": "maintain",
+        "c": "failed",
+        "d": "replace",
+        "e": "failed",
+    }.items():
+        plant.wear(asset, action)
+    plant.wear("f", "replace")
+    plant.engine.trouble("stuck", "It repeats one value.", time.time(), "a")
+    plant.engine.trouble("disk", "The disk is full.", time.time())
+    plant.execute(Shelve(plant.alert("e")["id"], 3600))
+    plant.execute(Event("f", "retired"))
+    assert listed(plant) == ["c", "d", "b", "a", "edge-agent", "e", "a", "f"]
+    assert listed(plant, show="faults") == ["a", "edge-agent"]
+    assert "5 jobs to do" in plant.text("/")
+    assert "The disk is full." in plant.text("/agent")
+    assert "It repeats one value." in plant.text("/asset", name="a")
+
+
+def test_an_open_alert_keeps_its_asset_on_the_list_while_the_level_hovers(plant):
+    plant.wear("a", "continue")
+    alert = Alert(
+        id="w1",
+        asset="a",
+        monitor="flank-wear",
+        kind="wear",
+        action="maintain",
+        state="raised",
+        reason="It was past 0.45.",
+        time=1.0,
+    )
+    plant.commit(Changes(alerts=[alert]))
+    assert listed(plant, show="maintain") == ["a"]
+    assert "It was past 0.45." in plant.text("/")
+
+
+@pytest.mark.parametrize(
+    ("search", "found"),
+    [
+        ("FORDER", ["Förderband 2"]),
+        ("2 förd", ["Förderband 2"]),
+        ("号", ["三号泵"]),
+        ("насос", ["Насос"]),
+        ("[1]", ["a[1]*"]),
+        ("*", ["a[1]*"]),
+        ("%", []),
+        ("' OR 1", []),
+    ],
+)
+def test_search_ignores_case_and_accents_and_takes_signs_as_text(plant, search, found):
+    for name in ("Förderband 2", "三号泵", "Насос", "a[1]*"):
+        plant.feed(name, wear(1))
+    assert listed(plant, q=search) == found
+
+
+def test_ten_thousand_assets_come_a_page_at_a_time_in_a_few_queries(plant):
+    plant.wear("m", "continue")
+    model = plant.engine.assessment("m", "flank-wear")
+    fleet = [
+        replace(model, asset=f"m{n}", action="replace", replace_due=2e9 - n, inspect_due=None)
+        for n in range(9999)
+    ]
+    plant.commit(Changes(assessments=fleet))
+    assert listed(plant) == [f"m{n}" for n in range(9998, 9948, -1)]
+    assert listed(plant, page=999)[-2:] == ["m0", "m"]
+    assert len(plant.get("/api/assessments").json()) == 10_000
+    statements = []
+    plant.store.connection.set_trace_callback(statements.append)
+    assert len(list(Views(plant.store.connection).work(Selection(), limit=50))) == 50
+    assert len(statements) == 2
+
+
+def test_before_any_data_it_says_what_it_hears_and_what_to_do(plant):
+    plant.health.broker = Link(name="broker", address="mqtt://plc:1883", working=False, problem="Refused.")
+    assert "edge-agent check" in plant.text("/")
+    plant.health.broker.working = True
+    plant.health.subscriptions = ["plant/+/+"]
+    assert "plant/+/+" in plant.text("/") and "edge-agent discover" in plant.text("/")
+    plant.health.heard = [Heard("plant/fan/rms", "fan", "rms", 2.5, time.time())]
+    assert 'signal = "rms"' in html.unescape(plant.text("/"))
+
+
+def test_the_asset_page_draws_the_forecast_zones_and_earlier_lives(plant):
+    plant.feed("a", [row | {"time": row["time"] - 9e5} for row in wear(50)])
+    plant.execute(Event("a", "replaced", time=time.time() - 8e5))
+    plant.wear("a", "continue")
+    page = plant.text("/asset", name="a").replace("\xa0", " ")
+    for words in (
+        "vb (mm)",
+        "Age (h)",
+        "Limit 0.6 mm",
+        "Maintain at 0.45 mm",
+        "Chance of failure",
+        "Cost of waiting",
+    ):
+        assert words in page
+    assert all(drawn(page, style) for style in ("fan", "forecast", "earlier", "level"))
+    assert drawn(page, "readings")[0].count("M") == 11
+    past = plant.text("/asset", name="a", life=1)
+    assert drawn(past, "readings")[0].count("M") == 51 and not drawn(past, "forecast")
+
+
+def test_oil_gets_the_decision_chart_and_each_metal(plant):
+    for step in range(1, 6):
+        when = {"time": time.time() - 1e5 * (6 - step), "age": 500.0 * step}
+        plant.engine.feed(
+            [Reading("engine-1", "fe", 9.0 * step, **when), Reading("engine-1", "pb", step, **when)]
+        )
+    plant.commit()
+    page = plant.text("/asset", name="engine-1")
+    assert all(words in page for words in ("Decision chart", "fe by age", "pb by age"))
+    assert drawn(page, "edge inspect") and drawn(page, "edge maintain")
+    assert drawn(page, "readings")[0].count("M") == 5
+
+
+def test_a_long_history_is_thinned_and_keeps_its_peaks(plant):
+    start = time.time() - 6000
+    rows = [{"value": 0.1 + n % 7 / 1000, "age": n / 1000, "time": start + n} for n in range(5000)]
+    rows[1234]["value"], rows[3001]["value"], rows[4000]["value"] = 0.111, 55.5, 9999
+    plant.feed("a", rows)
+    views = Views(plant.store.connection)
+    slices = views.history(views.lives("a", "flank-wear", 1, last=1)[0], 100)
+    assert len(slices) < 110 and sum(each.count for each in slices) == 4999
+    assert sorted(each.high for each in slices)[-2:] == [0.111, 55.5]
+    page = plant.text("/asset", name="a")
+    assert "55.5" in page and drawn(page, "wild") and len(page) < 100_000
+
+
+def test_the_history_is_shown_even_if_the_forecast_fails(plant):
+    plant.wear("a", "continue")
+    plant.outlook = lambda monitor, track: 1 / 0
+    page = plant.text("/asset", name="a")
+    assert drawn(page, "readings") and "Limit 0.6" in page and not drawn(page, "forecast")
+
+
+@pytest.mark.parametrize(
+    "query", [{}, {"name": "b"}, {"name": "a", "monitor": "oil"}, {"name": "a", "life": 2}]
+)
+def test_what_is_not_there_is_a_page_that_says_so(plant, query):
+    plant.wear("a", "continue")
+    response = plant.get("/asset", {"Accept": "text/html"}, **query)
+    assert response.status == 404 and b"Go to the work list" in response.data
+
+
+@given(st.lists(st.floats(-1e100, 1e100), min_size=1, max_size=4), st.sampled_from([3, 5, 7]))
+def test_an_axis_holds_its_values_with_a_few_distinct_labels(values, ticks):
+    axis = Axis.around("x", values, ticks)
+    labels = [label for _, label in axis.ticks]
+    assert all(-1e-6 <= axis.share(value) <= 1 + 1e-6 for value in values)
+    assert 2 <= len(set(labels)) == len(labels) <= ticks + 3
