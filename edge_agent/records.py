@@ -14,6 +14,9 @@ SEVERITY: dict[Action, int] = {action: rank for rank, action in enumerate(ACTION
 EventName = Literal["replaced", "failed", "maintained", "inspected", "installed", "retired"]
 EVENTS: tuple[EventName, ...] = get_args(EventName)
 
+# How a life ends. "reset": its counter went back to 0, with no event.
+Outcome = Literal["replaced", "failed", "retired", "reset"]
+
 AlertKind = Literal["wear", "sensor", "agent"]
 AlertState = Literal["raised", "escalated", "acknowledged", "shelved", "cleared"]
 NotifyReason = Literal["raised", "escalated", "reminder", "unshelved", "cleared"]
@@ -163,6 +166,7 @@ class Use(IntEnum):
     FAULTY = 3  # out of range, or stuck
     STOPPED = 4  # the machine was not running
     CONTEXT = 5  # an hour meter, a running signal or a signal that no monitor reads
+    AGE_FELL = 6  # its stated age is below an earlier one of this life
 
 
 class Sample(Struct, gc=False):
@@ -198,8 +202,8 @@ class Life(Struct, kw_only=True):
     meter_before: float | None = None  # the last stated age of the life before
     ended: float | None = None
     end_age: float | None = None
-    # "reset": its counter went back to 0, with no event.
-    outcome: Literal["replaced", "failed", "retired", "reset"] | None = None
+    outcome: Outcome | None = None
+    began_stopped: bool = False  # by its `running` signal
 
 
 class Entry(Struct):

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from edge_agent.config.messages import explain
-from edge_agent.config.schema import Config
+from edge_agent.config.schema import FORMAT, Config
 from edge_agent.errors import InputError
 
 MAX_FILE_BYTES = 10_000_000
@@ -30,7 +30,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     monitors = list(config.monitor)
     for included in _included(config, path):
         extra = _read(included)
-        if others := sorted(extra.keys() - {"monitor"}):
+        if others := sorted(extra.keys() - {"format", "monitor"}):
             raise InputError(
                 f"{included}: {others[0]}: an included file holds only [[monitor]] tables. Move it to {path}."
             )
@@ -60,6 +60,11 @@ def _included(config: Config, path: Path) -> list[Path]:
 
 
 def _validate(document: dict[str, Any], folder: Path, place: str) -> Config:
+    version = document.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{place}: format: it was written by a newer edge-agent. Upgrade this one to read it."
+        )
     try:
         return Config.model_validate(document, context={"folder": folder})
     except ValidationError as error:

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
+from edge_agent.config.consistency import check
 from edge_agent.config.fields import Duration, Globs, LocalPath, Name, Table, TimeZone
 from edge_agent.config.monitor import Monitor
 from edge_agent.config.mqtt import Mqtt
@@ -12,6 +14,13 @@ from edge_agent.config.outputs import InfluxDb, Notify
 from edge_agent.config.source import DEFAULT_SOURCES, Source
 from edge_agent.config.storage import Storage
 from edge_agent.config.web import Web
+
+FORMAT = 1
+
+
+def _consistent(monitor: Monitor) -> Monitor:
+    check(monitor)
+    return monitor
 
 
 class Alerts(Table):
@@ -21,6 +30,7 @@ class Alerts(Table):
 
 
 class Config(Table):
+    format: int = Field(default=FORMAT, ge=1)
     name: Name = "edge-agent"
     state_dir: LocalPath = Field(default=Path("state"), validate_default=True)
     assess_every: Duration = 60.0
@@ -34,7 +44,7 @@ class Config(Table):
     alerts: Alerts = Alerts()
     notify: tuple[Notify, ...] = ()
     source: tuple[Source, ...] = DEFAULT_SOURCES
-    monitor: tuple[Monitor, ...] = ()
+    monitor: tuple[Annotated[Monitor, AfterValidator(_consistent)], ...] = ()
 
     @field_validator("monitor")
     @classmethod

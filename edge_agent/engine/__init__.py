@@ -1,1 +1,5 @@
-"""One state machine for each asset and monitor."""
+"""One state machine per asset and monitor, and the alert life cycle. It touches no socket, file or clock."""
+
+from edge_agent.engine.engine import Engine
+
+__all__ = ["Engine"]

@@ -1,0 +1,96 @@
+"""How old a part is, and how fast it is being used."""
+
+import math
+
+from msgspec import Struct, field
+
+from edge_agent.engine.clocks import TOLERANCE, YEAR
+
+_GAPS_KEPT = 7
+_USAGE_MEMORY = 28 * 86400.0
+_SPAN_TO_TRUST_ARRIVALS = 600.0
+
+
+class Odometer(Struct, array_like=True, gc=False):
+    """The age in one life. By the clock, it runs on from an anchor while the machine is running."""
+
+    age: float = 0.0  # as the model last had it
+    meter: float | None = None  # the latest stated age, which may count earlier parts too
+    anchor_time: float | None = None
+    anchor_age: float = 0.0
+    running: bool = True
+    gaps: list[float] = field(default_factory=list)
+
+    @property
+    def usual_gap(self) -> float:
+        """The mean of the latest gaps, in which an outage counts for no more than three typical ones."""
+        longest = 3 * self.typical_gap
+        return sum(min(gap, longest) for gap in self.gaps) / len(self.gaps) if self.gaps else 0.0
+
+    @property
+    def typical_gap(self) -> float:
+        return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else 0.0
+
+    def by_clock(self, time: float, units_per_second: float) -> float:
+        if self.anchor_time is None or not self.running:
+            return self.anchor_age
+        return max(0.0, self.anchor_age + (time - self.anchor_time) * units_per_second)
+
+    def read_clock(self, time: float, units_per_second: float, *, first: bool) -> float:
+        """The age at a reading. A clock that has leapt, either way, adds none."""
+        age = self.by_clock(time, units_per_second)
+        seconds = (age - self.age) / units_per_second
+        if self.anchor_time is None:
+            self.anchor(time, age)
+        elif seconds < -TOLERANCE or (seconds > YEAR and not first and self._is_leap(seconds, age)):
+            age = self.age + self.typical_gap
+            self.anchor(time, age)
+        return max(age, self.age)
+
+    def anchor(self, time: float, age: float) -> None:
+        self.anchor_time, self.anchor_age = time, age
+
+    def set_running(self, running: bool, time: float, units_per_second: float) -> None:
+        if running != self.running and self.anchor_time is not None and time > self.anchor_time:
+            self.anchor(time, self.by_clock(time, units_per_second))
+        self.running = running
+
+    def advance(self, age: float, *, is_gap: bool) -> None:
+        if age > self.age:
+            if is_gap:
+                self.gaps = [*self.gaps[1 - _GAPS_KEPT :], age - self.age]
+            self.age = age
+
+    def is_near_zero(self, stated: float) -> bool:
+        meter = self.meter or 0.0
+        return stated <= min(0.5 * meter, max(0.1 * meter, 3 * self.usual_gap))
+
+    def carries_on(self, restart: float, stated: float) -> bool:
+        """Whether a stated age follows from a counter's restart rather than from where it stood before."""
+        step = stated - restart
+        return 0 < step <= max((self.meter or 0.0) - stated, 2 * self.usual_gap)
+
+    def _is_leap(self, seconds: float, age: float) -> bool:
+        return age - self.age > 100 * self.usual_gap if self.gaps else seconds > 10 * YEAR
+
+
+class Usage(Struct, array_like=True, gc=False):
+    """Age gained against time passed over about the last four weeks, across lives."""
+
+    used: float = 0.0
+    elapsed: float = 0.0
+    dated: bool = False
+
+    def add(self, used: float, elapsed: float, dated: bool) -> None:
+        if 0 <= elapsed < 10 * YEAR:
+            kept = math.exp(-elapsed / _USAGE_MEMORY)
+            self.used, self.elapsed = kept * self.used + used, kept * self.elapsed + elapsed
+            self.dated = dated
+
+    def units_per_second(self, seconds_per_unit: float | None) -> float | None:
+        around_the_clock = 1 / seconds_per_unit if seconds_per_unit else None
+        # Arrival times say little over a short span: a backlog comes in seconds.
+        if self.used <= 0 or self.elapsed <= (0 if self.dated else _SPAN_TO_TRUST_ARRIVALS):
+            return around_the_clock
+        rate = self.used / self.elapsed
+        return rate if self.dated or around_the_clock is None else min(rate, around_the_clock)

@@ -1,0 +1,178 @@
+"""The life cycle of an alert, in the manner of ISA-18.2, and the desk that holds the open ones."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+from msgspec import Struct, msgpack
+from msgspec.structs import replace
+
+from edge_agent.errors import InputError
+from edge_agent.records import SEVERITY, Action, Alert, AlertKind, AlertState, NotifyReason
+
+Trigger = Literal["call", "worsen", "acknowledge", "shelve", "unshelve", "remind", "clear"]
+
+# (state, trigger): (next state, why staff are told). A pair that is absent changes nothing.
+TRANSITIONS: dict[tuple[AlertState, Trigger], tuple[AlertState, NotifyReason | None]] = {
+    ("cleared", "call"): ("raised", "raised"),
+    ("raised", "worsen"): ("escalated", "escalated"),
+    ("raised", "remind"): ("raised", "reminder"),
+    ("raised", "acknowledge"): ("acknowledged", None),
+    ("raised", "shelve"): ("shelved", None),
+    ("raised", "clear"): ("cleared", "cleared"),
+    ("escalated", "worsen"): ("escalated", "escalated"),
+    ("escalated", "remind"): ("escalated", "reminder"),
+    ("escalated", "acknowledge"): ("acknowledged", None),
+    ("escalated", "shelve"): ("shelved", None),
+    ("escalated", "clear"): ("cleared", "cleared"),
+    ("acknowledged", "worsen"): ("escalated", "escalated"),
+    ("acknowledged", "shelve"): ("shelved", None),
+    ("acknowledged", "clear"): ("cleared", "cleared"),
+    ("shelved", "worsen"): ("escalated", "escalated"),  # a shelf holds only the action it was meant for
+    ("shelved", "acknowledge"): ("acknowledged", None),
+    ("shelved", "shelve"): ("shelved", None),
+    ("shelved", "unshelve"): ("raised", "unshelved"),
+    ("shelved", "clear"): ("cleared", None),
+}
+
+LONGEST_SHELF = 366 * 86400.0
+
+Subject = tuple[str, str]  # an asset and a monitor; either may be ""
+
+
+class Case(Struct):
+    """An open alert. A subject has one at most for each topic, such as its wear or a stuck sensor."""
+
+    topic: str
+    alert: Alert
+    told: float | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return self.alert.asset or "", self.alert.monitor or ""
+
+
+class Desk:
+    def __init__(self, gateway: str, remind_every: float) -> None:
+        self.count = 0  # of the alerts ever raised
+        self.open: dict[Subject, dict[str, Case]] = {}
+        self.changes: list[Alert] = []
+        self._gateway, self._remind_every = gateway, remind_every or math.inf
+        self._unsaved: dict[tuple[Subject, str], Case | None] = {}
+        self._wake_at = 0.0
+
+    def restore(self, data: bytes) -> None:
+        case = msgpack.decode(data, type=Case)
+        self.open.setdefault(case.subject, {})[case.topic] = case
+
+    def drain_states(self) -> Iterator[tuple[tuple[str, str, str], bytes | None]]:
+        unsaved, self._unsaved = self._unsaved, {}
+        for ((asset, monitor), topic), case in unsaved.items():
+            yield ("alert", asset, f"{monitor}/{topic}"), msgpack.encode(case) if case else None
+
+    def cases(self, subject: Subject) -> Mapping[str, Case]:
+        return self.open.get(subject, {})
+
+    def call(
+        self,
+        subject: Subject,
+        topic: str,
+        kind: AlertKind,
+        reason: str,
+        time: float | None,
+        action: Action = "inspect",
+        due: float | None = None,
+    ) -> None:
+        """Raise an alert, or escalate the open one. Its action never goes down."""
+        case = self.cases(subject).get(topic)
+        if case is None:
+            self.count += 1
+            asset, monitor = subject
+            alert = Alert(
+                id=f"{self._gateway}-{self.count}",
+                asset=asset or None,
+                monitor=monitor or None,
+                kind=kind,
+                action=action,
+                state="cleared",
+                reason=reason,
+                time=time,
+            )
+            case = self.open.setdefault(subject, {})[topic] = Case(topic, alert)
+            self.move(case, "call", time, raised=time, due=due)
+        elif SEVERITY[action] > SEVERITY[case.alert.action]:
+            self.move(case, "worsen", time, action=action, reason=reason, due=due)
+        elif action == case.alert.action and (reason, due) != (case.alert.reason, case.alert.due):
+            case.alert = replace(case.alert, reason=reason, due=due)  # for its next change
+            self._unsaved[subject, topic] = case
+
+    def clear(
+        self, subject: Subject, topic: str, reason: str, time: float | None, quiet: bool = False
+    ) -> None:
+        if case := self.cases(subject).get(topic):
+            self.move(case, "clear", time, reason=reason, due=None, **({"notify": None} if quiet else {}))
+
+    def end(self, subject: Subject, topic: str, time: float | None) -> None:
+        """Clear a fault that has gone."""
+        if case := self.cases(subject).get(topic):
+            self.clear(
+                subject, topic, f"This has ended: {case.alert.reason.partition('. ')[0].rstrip('.')}.", time
+            )
+
+    def clear_all(self, subject: Subject, reason: str, time: float | None) -> None:
+        for topic in list(self.cases(subject)):
+            self.clear(subject, topic, reason, time)
+
+    def acknowledge(self, alert_id: str, note: str, time: float | None) -> None:
+        case = self._find(alert_id)
+        self.move(case, "acknowledge", time, note=note or case.alert.note)
+
+    def shelve(self, alert_id: str, seconds: float, note: str, time: float) -> None:
+        if not 0 < seconds <= LONGEST_SHELF:
+            raise InputError("An alert can be shelved for a year at most. Give a time such as 8h or 7d.")
+        case = self._find(alert_id)
+        self.move(case, "shelve", time, shelved_until=time + seconds, note=note or case.alert.note)
+
+    def tick(self, now: float) -> None:
+        if now < self._wake_at:
+            return
+        cases = [case for topics in self.open.values() for case in topics.values()]
+        for case in cases:
+            if now >= self._next_step(case):
+                self.move(case, "unshelve" if case.alert.state == "shelved" else "remind", now)
+        self._wake_at = min(map(self._next_step, cases), default=math.inf)
+
+    def move(self, case: Case, trigger: Trigger, time: float | None, **changes: Any) -> None:
+        step = TRANSITIONS.get((case.alert.state, trigger))
+        if step is None:
+            return
+        state, notify = step
+        case.alert = replace(
+            case.alert, state=state, time=time, **{"notify": notify, "shelved_until": None} | changes
+        )
+        if notify:
+            case.told = time
+        self.changes.append(case.alert)
+        self._unsaved[case.subject, case.topic] = None if state == "cleared" else case
+        self._wake_at = min(self._wake_at, self._next_step(case))
+        if state == "cleared":
+            del self.open[case.subject][case.topic]
+            if not self.open[case.subject]:
+                del self.open[case.subject]
+
+    def _next_step(self, case: Case) -> float:
+        alert = case.alert
+        if alert.shelved_until is not None:
+            return alert.shelved_until
+        if (alert.state, "remind") in TRANSITIONS and SEVERITY[alert.action] >= SEVERITY["replace"]:
+            return (case.told or 0.0) + self._remind_every
+        return math.inf
+
+    def _find(self, alert_id: str) -> Case:
+        for topics in self.open.values():
+            for case in topics.values():
+                if alert_id in (case.alert.id, case.alert.id.removeprefix(f"{self._gateway}-")):
+                    return case
+        raise InputError(
+            f"No open alert has the id {alert_id!r}. It may have cleared. `edge-agent status` lists them."
+        )

@@ -1,0 +1,133 @@
+"""The door for one signal of one asset: its clock, its duplicates, its late readings and its silence."""
+
+import math
+
+from msgspec import Struct
+
+from edge_agent.engine.clocks import EARLIEST, NO_TIME, TOLERANCE, YEAR, Arrival, Lag
+from edge_agent.engine.doubt import Doubt
+from edge_agent.engine.journal import Journal
+from edge_agent.records import Life, Reading, Sample, Use
+
+_GAPS_FOR_A_HABIT = 5
+_SHORTEST_SILENCE = 60.0
+_LONGEST_GAP_MEMORY = 30 * 86400.0
+
+
+class Channel(Struct, array_like=True, gc=False):
+    # Of the latest reading that was not late.
+    time: float = NO_TIME
+    ordinal: int = -1
+    value: float = 0.0
+    age: float | None = None
+    # The highest age stated in this life, and since when: a higher one needs no look at the journal.
+    life: int = 1
+    top_age: float = -math.inf
+    top_age_since: float = NO_TIME
+    latest_stated: float = -math.inf
+
+    heard: float | None = None
+    messages: int = 0
+    usual_gap: float = 0.0  # between the times of readings
+    longest_gap: float = 0.0  # between arrivals: a device may send in batches, or rest at night
+    longest_gap_at: float = 0.0
+    silent: bool = False
+
+    lag: Lag | None = None
+    clock: Doubt | None = None
+
+    def admit(self, reading: Reading, life: Life, arrival: Arrival, journal: Journal) -> Sample | None:
+        """The reading with its time settled, or None if it is not new."""
+        stated, now = reading.time, arrival.now
+        if stated is not None and now is not None and arrival.checks_clocks:
+            stated = self._believed(stated, now, arrival.horizon)
+        time = stated if stated is not None else self.time if now is None else now
+        dated = stated is not None
+        sample = Sample(
+            reading.asset, life.monitor, reading.signal, time, 0, reading.value, dated, reading.age
+        )
+        sample.life = life.number
+        if self.life != life.number:
+            self._enter(life)
+        if not dated:
+            if self._repeats_undated(sample, life, arrival.retained, journal):
+                return None
+            sample.ordinal = self.ordinal + 1 if time == self.time else 0
+        elif time <= self.latest_stated <= arrival.horizon:
+            twins = journal.samples_at(sample.asset, sample.monitor, sample.signal, time)
+            if any(twin.value == sample.value and twin.stated_age == sample.stated_age for twin in twins):
+                return None
+            sample.ordinal = max((twin.ordinal + 1 for twin in twins), default=0)
+            if time < self.latest_stated:
+                sample.use = Use.LATE
+        if now is not None:
+            self._hear(now)
+        if sample.use != Use.LATE:
+            self._advance(sample)
+        return sample
+
+    def patience(self, silent_after: float | None) -> float:
+        """How long a silence must be to be a fault."""
+        if silent_after is not None:
+            return silent_after or math.inf
+        if self.messages < _GAPS_FOR_A_HABIT:
+            return math.inf
+        return max(10 * self.usual_gap, 2 * self.longest_gap, _SHORTEST_SILENCE)
+
+    def _believed(self, stated: float, now: float, horizon: float) -> float | None:
+        if stated > horizon:
+            fault = "are dated in the future"
+        elif stated < EARLIEST or self._went_back(stated, now, horizon):
+            fault = "are dated far in the past"
+        else:
+            if self.clock:
+                self.clock.well()
+            return stated
+        self.clock = self.clock or Doubt()
+        self.clock.bad(
+            f"Readings {fault}, so their arrival time is used. Set the device's clock or time zone."
+        )
+        return None
+
+    def _went_back(self, stated: float, now: float, horizon: float) -> bool:
+        behind = self.latest_stated - stated
+        if behind <= TOLERANCE or self.latest_stated > horizon:
+            self.lag = None
+            return False
+        self.lag = self.lag or Lag(now - stated, now)
+        return behind > YEAR or self.lag.is_steady(now - stated, now)
+
+    def _repeats_undated(self, sample: Sample, life: Life, retained: bool, journal: Journal) -> bool:
+        age = sample.stated_age
+        if age is None:
+            return retained
+        if retained and (age, sample.value) == (self.age, self.value):
+            return True
+        if age > self.top_age:
+            return False
+        began = life.began or NO_TIME
+        return journal.has_undated(sample, max(began, self.top_age_since) if age == self.top_age else began)
+
+    def _enter(self, life: Life) -> None:
+        self.life, self.top_age, self.top_age_since = life.number, -math.inf, NO_TIME
+        if self.age is not None and self.time >= (life.began or NO_TIME):
+            self.top_age = self.age
+
+    def _hear(self, now: float) -> None:
+        if self.heard is not None and now > self.heard:
+            self.messages += 1
+            if now - self.heard > self.longest_gap or now - self.longest_gap_at > _LONGEST_GAP_MEMORY:
+                self.longest_gap, self.longest_gap_at = now - self.heard, now
+        self.heard, self.silent = now, False
+
+    def _advance(self, sample: Sample) -> None:
+        gap = sample.time - self.time
+        if gap > 0 and self.ordinal >= 0:
+            usual = self.usual_gap or gap
+            self.usual_gap = usual + 0.2 * (min(gap, 4 * usual) - usual)
+        if sample.stated_age is not None and sample.stated_age > self.top_age:
+            self.top_age, self.top_age_since = sample.stated_age, sample.time
+        self.time, self.ordinal = sample.time, sample.ordinal
+        self.value, self.age = sample.value, sample.stated_age
+        if sample.dated:
+            self.latest_stated = sample.time

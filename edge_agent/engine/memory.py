@@ -1,0 +1,56 @@
+"""A journal in memory, for replays and the library."""
+
+from collections import defaultdict
+from copy import copy
+
+from edge_agent.records import Entry, Life, Sample
+
+
+class MemoryJournal:
+    def __init__(self) -> None:
+        self._samples: dict[tuple[str, str], dict[tuple[str, float], dict[int, Sample]]] = defaultdict(dict)
+        self._undated: dict[tuple[str, str, str, float | None, float], Sample] = {}
+        self._lives: dict[tuple[str, str], dict[int, Life]] = defaultdict(dict)
+        self._entries: dict[tuple[str, str | None], dict[int, Entry]] = defaultdict(dict)
+
+    def add(self, sample: Sample) -> None:
+        by_time = self._samples[sample.asset, sample.monitor]
+        by_time.setdefault((sample.signal, sample.time), {})[sample.ordinal] = sample
+        if not sample.dated and sample.stated_age is not None:
+            self._undated[_likeness(sample)] = sample
+
+    def samples_at(self, asset: str, monitor: str, signal: str, time: float) -> list[Sample]:
+        return list(self._samples[asset, monitor].get((signal, time), {}).values())
+
+    def has_undated(self, like: Sample, since: float) -> bool:
+        found = self._undated.get(_likeness(like))
+        return found is not None and found.time >= since and found.life >= like.life
+
+    def samples(self, asset: str, monitor: str, first_life: int) -> list[Sample]:
+        groups = self._samples[asset, monitor].values()
+        found = (sample for group in groups for sample in group.values() if sample.life >= first_life)
+        return sorted(found, key=lambda sample: (sample.time, sample.ordinal))
+
+    def put_life(self, life: Life) -> None:
+        self._lives[life.asset, life.monitor][life.number] = copy(life)
+
+    def drop_lives(self, asset: str, monitor: str, after: int) -> None:
+        lives = self._lives[asset, monitor]
+        self._lives[asset, monitor] = {number: life for number, life in lives.items() if number <= after}
+
+    def lives(self, asset: str, monitor: str) -> list[Life]:
+        return [life for _, life in sorted(self._lives[asset, monitor].items())]
+
+    def put_entry(self, entry: Entry) -> None:
+        self._entries[entry.event.asset, entry.event.monitor][entry.id] = entry
+
+    def drop_entry(self, entry: Entry) -> None:
+        del self._entries[entry.event.asset, entry.event.monitor][entry.id]
+
+    def entries(self, asset: str, monitor: str) -> list[Entry]:
+        entries = self._entries[asset, monitor].values()
+        return sorted(entries, key=lambda entry: (entry.event.time or 0.0, entry.id))
+
+
+def _likeness(sample: Sample) -> tuple[str, str, str, float | None, float]:
+    return sample.asset, sample.monitor, sample.signal, sample.stated_age, sample.value

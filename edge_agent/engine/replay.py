@@ -1,0 +1,48 @@
+"""Feeds recorded readings and events to an engine."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from edge_agent.config import Config
+from edge_agent.engine.engine import Engine
+from edge_agent.engine.journal import Journal
+from edge_agent.errors import InputError
+from edge_agent.records import Assessment, Event, Reading, rfc3339
+
+
+def replay(
+    config: Config,
+    rows: Iterable[list[Reading] | Event],
+    journal: Journal | None = None,
+    warn: Callable[[str], object] = lambda _message: None,
+    *,
+    assessing: bool = True,
+) -> Iterator[Assessment]:
+    """`warn` is told of what was skipped and of sensor faults. An event that is refused raises InputError."""
+    engine = Engine(config, journal, assessing=assessing)
+
+    def results() -> list[Assessment]:
+        assessments, alerts = engine.drain_advice()
+        for alert in alerts:
+            if alert.kind != "wear" and alert.state == "raised":
+                warn(f"{alert.asset}: {alert.reason}")
+        return assessments
+
+    for row in rows:
+        if isinstance(row, Event):
+            _record(engine, row)
+        else:
+            for problem in engine.feed(row):
+                warn(problem)
+        yield from results()
+    engine.flush()
+    yield from results()
+    for warning in engine.unmatched():
+        warn(warning)
+
+
+def _record(engine: Engine, event: Event) -> None:
+    try:
+        engine.execute(event)
+    except InputError as error:
+        when = f"age {event.age:g}" if event.age is not None else rfc3339(event.time)
+        raise InputError(f"the event {event.event!r} of {event.asset!r} at {when}: {error}") from None

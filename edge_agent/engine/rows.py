@@ -1,0 +1,163 @@
+"""Places each row of samples: in which life, at what age, and whether the model gets it."""
+
+from edge_agent.engine.gauge import Gauge
+from edge_agent.engine.state import Row
+from edge_agent.engine.track import Track
+from edge_agent.records import Sample, Use
+
+_ROWS_HELD = 16
+
+
+def take(track: Track, samples: list[Sample]) -> None:
+    """Take the samples of one moment, and write each to the journal."""
+    first, watch = samples[0], track.watch
+    row = Row(samples, first.time, first.dated, first.stated_age)
+    if watch.has_context:
+        _read_context(track, row)
+    row.samples = [sample for sample in row.samples if _passes(track, sample)]
+    if track.state.part.life.outcome and not _resumes(track, row):
+        track.keep(row.samples, Use.STOPPED)
+    elif row.stated_age is not None:
+        _take_metered(track, row, row.stated_age)
+    elif watch.seconds_per_unit is None or watch.monitor.age_signal:
+        track.keep(row.samples, Use.CONTEXT)
+    elif row.samples:
+        _take_timed(track, row)
+
+
+def release(track: Track) -> None:
+    """No burst followed the first reading after a silence, so it is as recent as it seemed."""
+    part = track.state.part
+    if row := part.after_gap:
+        part.after_gap = None
+        _wear_by_clock(track, row)
+
+
+def renew(track: Track, time: float | None, stated_age: float | None = None) -> None:
+    """Start the next life. Rows that were waiting with an age near 0 are its first."""
+    part = track.state.part
+    meter = max(part.odometer.meter or 0.0, stated_age or 0.0) or None
+    if part.life.outcome:
+        track.begin(part.life.number + 1, time, meter)
+    else:
+        track.begin(part.life.number, time, part.life.meter_before)
+    for row in part.restart:
+        _take_metered(track, row, row.stated_age or 0.0)
+
+
+def _read_context(track: Track, row: Row) -> None:
+    monitor, signals = track.watch.monitor, track.watch.signals
+    equipment, odometer = track.state.equipment, track.state.part.odometer
+    for sample in row.samples:
+        if sample.signal == monitor.age_signal and sample.value >= 0:
+            equipment.meter = sample.value
+        if monitor.running and sample.signal == monitor.running.signal:
+            if not odometer.running:
+                equipment.started = row.time
+            odometer.set_running(sample.value > monitor.running.above, row.time, track.clock_rate())
+    track.keep([sample for sample in row.samples if sample.signal not in signals], Use.CONTEXT)
+    row.samples = [sample for sample in row.samples if sample.signal in signals]
+    if not odometer.running:
+        track.keep(row.samples, Use.STOPPED)
+        row.samples = []
+    if monitor.age_signal and equipment.meter is not None:
+        row.stated_age = equipment.meter
+
+
+def _passes(track: Track, sample: Sample) -> bool:
+    gauges = track.state.equipment.gauges
+    gauge = gauges.get(sample.signal) or gauges.setdefault(sample.signal, Gauge())
+    if gauge.passes(sample, track.watch):
+        return True
+    track.keep([sample], Use.FAULTY)
+    track.suspect = True
+    return False
+
+
+def _resumes(track: Track, row: Row) -> bool:
+    """After a failure, readings on the healthy side of the limit are those of a new part."""
+    part, watch = track.state.part, track.watch
+    if not row.samples:
+        return False
+    if watch.limit is not None and not part.retired:
+        part.values.update((sample.signal, sample.value) for sample in row.samples)
+        value = watch.model.combine(part.values)
+        if value is None or watch.sign * (value - watch.limit) >= 0:
+            return False
+    renew(track, row.time)
+    return True
+
+
+def _take_metered(track: Track, row: Row, stated: float) -> None:
+    release(track)
+    part = track.state.part
+    life, odometer = part.life, part.odometer
+    if odometer.meter is not None and stated < odometer.meter:
+        _take_fallen(track, row, stated)
+        return
+    if part.fallen_ages:
+        part.restart, part.fallen_ages = [], 0
+    if life.meter_at_zero is None:
+        life.meter_at_zero = _meter_at_zero(track, stated)
+        track.journal.put_life(life)
+    odometer.meter = stated
+    age = max(stated - life.meter_at_zero, 0.0)
+    odometer.anchor(row.time, age)
+    if row.samples or not track.watch.signals:
+        track.wear(row, max(age, odometer.age) if part.readings or part.maintenances else age)
+
+
+def _meter_at_zero(track: Track, first_stated: float) -> float:
+    """0 where stated ages are the part's own; otherwise they count the machine's hours."""
+    life = track.state.part.life
+    if life.age_then and not life.age_then <= first_stated <= 2 * life.age_then:
+        return first_stated - life.age_then
+    if life.meter_before and first_stated >= life.meter_before and not track.state.equipment.counter_restarts:
+        return life.meter_before
+    return 0.0
+
+
+def _take_fallen(track: Track, row: Row, stated: float) -> None:
+    part = track.state.part
+    restart = part.restart[-1].stated_age if part.restart else None
+    if restart is not None and part.odometer.carries_on(restart, stated):
+        track.state.equipment.counter_restarts = True
+        if part.odometer.age > 0:
+            track.end("reset", part.restart[0].time, part.odometer.age)
+        renew(track, part.restart[0].time)
+        _take_metered(track, row, stated)
+        return
+    part.fallen_ages += 1
+    waiting = part.restart[1 - _ROWS_HELD :] if stated == restart else []
+    part.restart = [*waiting, row] if part.odometer.is_near_zero(stated) else []
+    track.keep(row.samples, Use.AGE_FELL)
+    track.suspect = True
+
+
+def _take_timed(track: Track, row: Row) -> None:
+    """Undated readings that queued during an outage are spread over it, at their usual gaps."""
+    part = track.state.part
+    held = part.after_gap
+    if row.dated and not held:
+        _wear_by_clock(track, row)
+        return
+    odometer, rate, usual = part.odometer, track.clock_rate(), part.odometer.typical_gap
+    since_last = (row.time - (held.time if held else part.time or 0.0)) * rate
+    part.catching_up = bool(held or part.catching_up) and since_last < usual / 4
+    if part.catching_up:
+        part.after_gap = None
+        latest = odometer.by_clock(row.time, rate)
+        for each in (held, row) if held else (row,):
+            track.wear(each, max(odometer.age, min(odometer.age + usual, latest)))
+        return
+    release(track)
+    if not row.dated and 0 < 4 * usual < odometer.by_clock(row.time, rate) - odometer.age:
+        part.after_gap = row
+        track.keep(row.samples, Use.TAKEN)
+    else:
+        _wear_by_clock(track, row)
+
+
+def _wear_by_clock(track: Track, row: Row) -> None:
+    part = track.state.part
+    track.wear(row, part.odometer.read_clock(row.time, track.clock_rate(), first=not part.readings))

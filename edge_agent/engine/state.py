@@ -1,0 +1,115 @@
+"""What is saved of one asset under one monitor.
+
+The structs are stored as arrays, to spare the disk. A later version may add fields at their ends, with
+defaults; any other change needs a new FORMAT and a migration.
+"""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from msgspec import DecodeError, Raw, Struct, field, msgpack
+
+from edge_agent.decisions.base import Cause
+from edge_agent.engine.ageing import Odometer, Usage
+from edge_agent.engine.channel import Channel
+from edge_agent.engine.doubt import Doubt
+from edge_agent.engine.drop import Drop
+from edge_agent.engine.gauge import Gauge
+from edge_agent.engine.watch import Edition, Watch
+from edge_agent.records import Entry, Life, Sample
+
+FORMAT = 1
+
+
+class Row(Struct, array_like=True, gc=False):
+    """The samples of one moment."""
+
+    samples: list[Sample]
+    time: float
+    dated: bool
+    stated_age: float | None
+
+
+class Part(Struct, array_like=True, gc=False):
+    """One life, so far."""
+
+    life: Life
+    time: float | None = None  # of the latest reading, or of the life's start
+    readings: int = 0
+    maintenances: int = 0
+    odometer: Odometer = field(default_factory=Odometer)
+    drop: Drop = field(default_factory=Drop)
+    zone: int = 0
+    # Several signals: the latest of each, and those heard since the model last had them all.
+    values: dict[str, float] = field(default_factory=dict)
+    fresh: list[str] = field(default_factory=list)
+    # Rows whose meaning the next one decides: a counter near 0, or the first after a long silence.
+    restart: list[Row] = field(default_factory=list)
+    after_gap: Row | None = None
+    catching_up: bool = False
+    fallen_ages: int = 0  # in a row
+    looked_at: float | None = None  # the age at the latest inspection or maintenance
+    looked_time: float | None = None
+    overdue: bool = False
+    retired: bool = False
+    renewed: float = -math.inf  # the time of the latest event that parts old readings from new ones
+
+
+class Equipment(Struct, array_like=True, gc=False):
+    """What the readings have shown of the machine and its sensors. It outlasts a life."""
+
+    gauges: dict[str, Gauge] = field(default_factory=dict)
+    usage: Usage = field(default_factory=Usage)
+    meter: float | None = None  # the latest value of `age_signal`
+    counter_restarts: bool = False
+    started: float = 0.0  # when its `running` signal last rose
+    error: Doubt | None = None  # the model's or the policy's
+    before: Drop | None = None  # the levels before the latest replacement or maintenance
+
+
+class Pacing(Struct, array_like=True, gc=False):
+    assessed_time: float | None = None  # in the readings' time
+    assessed_at: float | None = None  # in the gateway's
+    due_at: float | None = None  # when readings that wait are to be assessed
+    overdue_at: float | None = None
+    inspect_wait: float = 0.0  # in seconds
+    assessed_life: int = 0  # 0 until the first assessment
+
+
+class Debounce(Struct, array_like=True, gc=False):
+    calling_since: float | None = None
+    calls: int = 0
+    cause: Cause | None = None
+    calm: int = 0
+    clears: int = 0  # in this life, with no event to explain them
+
+
+class TrackState(Struct, array_like=True, gc=False):
+    part: Part
+    edition: Edition
+    equipment: Equipment = field(default_factory=Equipment)
+    channels: dict[str, Channel] = field(default_factory=dict)
+    pacing: Pacing = field(default_factory=Pacing)
+    debounce: Debounce = field(default_factory=Debounce)
+    undated_entry: Entry | None = None  # the latest event, while it has only its time of arrival
+    # Signals that were heard while no monitor read them, and the time after which the rebuild takes them.
+    adopting: dict[str, float] = field(default_factory=dict)
+
+
+_encode = msgpack.Encoder().encode
+_decode = msgpack.Decoder(tuple[int, TrackState, Raw]).decode
+
+
+def save(state: TrackState, model_state: Struct) -> bytes:
+    return _encode((FORMAT, state, model_state))
+
+
+def load(data: bytes, watch: Watch) -> tuple[TrackState, Any]:
+    """Where the model's state was made for another model, it is a new one, and the edition says so."""
+    _, state, model_data = _decode(data)
+    if state.edition.modelling == watch.edition.modelling:
+        with suppress(DecodeError):
+            return state, msgpack.decode(model_data, type=watch.model.state_type)
+    state.edition = state.edition._replace(modelling=b"")
+    return state, watch.model.new_state()
