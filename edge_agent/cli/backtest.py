@@ -1,0 +1,53 @@
+"""`edge-agent backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from edge_agent.cli.fit_options import Asked, with_fit_options
+from edge_agent.cli.options import AsJson
+from edge_agent.cli.printing import print_json, print_table, warn
+from edge_agent.cli.progress import showing_progress
+from edge_agent.cli.prose import print_sentences
+from edge_agent.cli.table_options import with_table_options
+from edge_agent.ingest.layout import Layout
+
+ReportFile = Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page with charts.")]
+
+
+@with_table_options
+@with_fit_options
+def command(*, report: ReportFile = None, as_json: AsJson = False, asked: Asked, layout: Layout) -> None:
+    """Show how accurate and how costly a fit would have been.
+
+    Each life is run by a monitor that was learned without it. It takes the options of `fit`.
+
+    \b
+    edge-agent backtest tools.csv --signal vb_mm --limit 0.6 --report tools.html
+    """
+    from edge_agent.cli.fit_input import read_lives, sources
+    from edge_agent.cli.fit_output import check_outputs, save, save_monitor
+    from edge_agent.learning.backtest import backtest
+    from edge_agent.learning.fit import fit
+    from edge_agent.learning.options import part_of
+    from edge_agent.learning.report import report_html
+    from edge_agent.learning.summary import COLUMNS, comparison, conclusions
+
+    check_outputs(asked, report)
+    with showing_progress() as progress:
+        lives, options = read_lives(asked, layout, progress)
+        result = backtest(lives, options, part_of(progress, 0.1, 0.7 if asked.out else 0.9))
+        if asked.out:
+            save_monitor(asked.out, fit(lives, options, part_of(progress, 0.8, 0.2)), asked)
+        if report:
+            save(report, report_html(result, sources(asked)))
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_table(["Rule", *COLUMNS], ([rule.name, *rule.cells()] for rule in comparison(result)))
+        print()
+        print_sentences(conclusions(result), bullet="- ")
+        print_sentences(f"Saved {path}." for path in (asked.out, report) if path)
+    for warning in result.warnings:
+        warn(f"Warning: {warning}")

@@ -1,0 +1,99 @@
+"""`edge-agent fit`."""
+
+import shlex
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from edge_agent.cli.fit_options import Asked, with_fit_options
+from edge_agent.cli.options import AsJson
+from edge_agent.cli.printing import print_json, print_table, warn
+from edge_agent.cli.progress import showing_progress
+from edge_agent.cli.prose import print_sentences
+from edge_agent.cli.table_options import with_table_options
+from edge_agent.ingest.layout import Layout
+
+if TYPE_CHECKING:
+    from edge_agent.learning.results import Fit
+
+_SHOWN_FORMS, _SHOWN_LIVES = 6, 20
+
+
+@with_table_options
+@with_fit_options
+def command(*, as_json: AsJson = False, asked: Asked, layout: Layout) -> None:
+    """Learn a monitor from past readings and failures.
+
+    \b
+    edge-agent fit tools.csv --signal vb_mm --limit 0.6 --out tools.toml
+    edge-agent fit oil.csv --events ends.csv --kind hazard --out oil.toml
+    """
+    from edge_agent.cli.fit_input import read_lives
+    from edge_agent.cli.fit_output import check_outputs, save_monitor
+    from edge_agent.learning.fit import fit
+    from edge_agent.learning.options import part_of
+
+    check_outputs(asked)
+    with showing_progress() as progress:
+        lives, options = read_lives(asked, layout, progress)
+        found = fit(lives, options, part_of(progress, 0.1, 0.9))
+    if asked.out:
+        save_monitor(asked.out, found, asked)
+    if as_json:
+        print_json(_published(found))
+    else:
+        _print(found, asked)
+    for warning in found.warnings:
+        warn(f"Warning: {warning}")
+
+
+def _published(found: "Fit") -> dict[str, Any]:
+    monitor = found.monitor.model_dump(
+        mode="json", include={"name", "signal", "unit", "limit", "falling", "model"}
+    )
+    model = monitor["model"]
+    hazard = {key: model[key] for key in ("shape", "scale", "weights")} if model["kind"] == "hazard" else {}
+    return monitor | hazard | {key: value for key, value in asdict(found).items() if key != "monitor"}
+
+
+def _print(found: "Fit", asked: Asked) -> None:
+    ended = f", of which {found.failures:,} failed" if found.failures else ""
+    print_sentences([f"Learned the monitor {found.monitor.name!r} from {found.lives:,} lives{ended}."])
+    print()
+    print_sentences(found.findings, bullet="- ")
+    if found.candidates:
+        print()
+        _print_candidates(found)
+    if found.change_ages:
+        print()
+        rows = [(life, *ages) for life, ages in found.change_ages.items()]
+        headers = [f"Change {number} ({found.monitor.unit})" for number in range(1, max(map(len, rows)))]
+        print_table(["Life", *headers], rows[:_SHOWN_LIVES])
+        _print_rest(len(rows) - _SHOWN_LIVES)
+    print()
+    if asked.out:
+        print_sentences(
+            [f"Saved in {shlex.quote(str(asked.out))}. Run it as it is, or name it in `include`."]
+        )
+    else:
+        print_sentences(["Nothing was saved. To keep this monitor, add --out FILE."])
+    print_sentences(["To see how far to trust it, repeat this command with `backtest` in place of `fit`."])
+
+
+def _print_candidates(found: "Fit") -> None:
+    shown = [each for rank, each in enumerate(found.candidates) if rank < _SHOWN_FORMS or each.chosen]
+    columns: dict[str, list[object]] = {
+        "Form tried": [each.form for each in shown],
+        "Error (of life)": [None if each.error is None else f"{each.error:.1%}" for each in shown],
+        "Log-likelihood": [f"{each.log_likelihood:.1f}" for each in shown],
+        "AIC": [None if each.aic is None else f"{each.aic:.1f}" for each in shown],
+        "KS p-value": [None if each.ks_p is None else f"{each.ks_p:.3f}" for each in shown],
+        "": ["chosen" if each.chosen else "" for each in shown],
+    }
+    columns = {header: cells for header, cells in columns.items() if any(cells)}
+    print_table(list(columns), zip(*columns.values(), strict=True))
+    _print_rest(len(found.candidates) - len(shown))
+
+
+def _print_rest(count: int) -> None:
+    if count > 0:
+        print(f" … and {count:,} more, which --json lists")

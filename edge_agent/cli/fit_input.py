@@ -1,0 +1,128 @@
+"""From what the user asked of `fit` or `backtest` to the lives and the options of a fit."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from edge_agent.cli.fit_options import Asked, Kind
+from edge_agent.cli.printing import warn
+from edge_agent.config import Config, Monitor, load_config
+from edge_agent.config.fields import LimitTable
+from edge_agent.errors import InputError, suggest
+from edge_agent.ingest.headers import listed
+from edge_agent.ingest.tables import Layout, Row, read_history
+from edge_agent.learning.lives import PastLife, from_rows
+from edge_agent.learning.options import Options, Progress
+from edge_agent.learning.refit import options_like
+
+
+def read_lives(asked: Asked, layout: Layout, progress: Progress) -> tuple[list[PastLife], Options]:
+    if not asked.files and not asked.events:
+        raise InputError(
+            "name a table of past readings, as in `edge-agent fit history.csv --signal wear --limit 0.6 "
+            "--out wear.toml`, or a table of failures with --events."
+        )
+    config = load_config(asked.like) if asked.like else Config()
+    options = _options(asked, _like(asked, config))
+    context = (
+        [name for name in options.like.inputs if name not in options.like.signals] if options.like else []
+    )
+    progress("Reading the history", 0.0)
+    rows = read_history(
+        asked.files or [],
+        asked.events,
+        signals=[*options.signals, *context] if options.signals else None,
+        layout=layout.in_zone(config.timezone),
+        warn=warn,
+    )
+    found = [signal for signal in _signals_in(rows) if signal not in context]
+    options = replace(options, signals=_signals(asked, options, found))
+    return from_rows(rows, options, warn), options
+
+
+def _like(asked: Asked, config: Config) -> Monitor | None:
+    if not asked.like:
+        if asked.monitor:
+            raise InputError("--monitor picks a monitor from the file that --like names. Add --like.")
+        return None
+    names = [monitor.name for monitor in config.monitor]
+    if not names:
+        raise InputError(
+            f"{asked.like}: it has no [[monitor]] for --like to follow. Add one, or drop --like."
+        )
+    if asked.monitor:
+        if asked.monitor not in names:
+            hint = suggest(asked.monitor, names) or f" Its monitors are {listed(names)}."
+            raise InputError(f"{asked.like}: no monitor is named {asked.monitor!r}.{hint}")
+        return config.monitor[names.index(asked.monitor)]
+    alike = [monitor for monitor in config.monitor if set(monitor.signals) == set(asked.signal or ())]
+    if len(names) > 1 and len(alike) != 1:
+        raise InputError(f"{asked.like}: it has the monitors {listed(names)}. Choose one with --monitor.")
+    return (alike or config.monitor)[0]
+
+
+def _options(asked: Asked, like: Monitor | None) -> Options:
+    """What was typed comes before what --like gives."""
+    given = options_like(like) if like else Options()
+    kind = asked.kind.value if asked.kind else given.kind if asked.files else "hazard"
+    _check(asked, hazard=kind == Kind.HAZARD)
+    signals = tuple(dict.fromkeys(asked.signal or given.signals)) if asked.files else ()
+    has_limit = kind != Kind.HAZARD and len(signals) <= 1
+    if asked.limit is not None and not has_limit:
+        learned = "a hazard has no limit" if kind == Kind.HAZARD else "several signals learn their own limit"
+        raise InputError(f"{learned}. Remove --limit, and give the failures with --events.")
+    return Options(
+        signals=signals,
+        kind=kind,
+        limit=(given.limit if asked.limit is None else LimitTable(mean=asked.limit)) if has_limit else None,
+        falling=(asked.falling or given.falling) if has_limit else None,
+        unit=asked.unit or given.unit,
+        variance=asked.variance or given.variance,
+        log1p=asked.log1p or given.log1p,
+        like=like,
+    )
+
+
+def _check(asked: Asked, *, hazard: bool) -> None:
+    if not asked.files and (asked.signal or not hazard):
+        raise InputError(
+            "there is no table of readings. Name one before the options, or learn from the events alone "
+            "with --kind hazard and no --signal."
+        )
+    if not hazard and (asked.log1p or asked.variance is not None):
+        raise InputError("--log1p and --variance are for hazards. Add --kind hazard, or remove them.")
+    if asked.variance is not None and not 0 < asked.variance <= 1:
+        raise InputError(f"--variance is a share above 0 and up to 1, such as 0.9, not {asked.variance:g}.")
+    if asked.limit is not None and not (math.isfinite(asked.limit) and abs(asked.limit) <= 1e100):
+        raise InputError(f"--limit is a level of the signal, such as 0.6, not {asked.limit:g}.")
+
+
+def _signals_in(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(reading.signal for row in rows if isinstance(row, list) for reading in row))
+
+
+def _signals(asked: Asked, options: Options, found: list[str]) -> tuple[str, ...]:
+    if missing := [signal for signal in options.signals if signal not in found]:
+        offered = _signals_in(read_history(asked.files or [], warn=lambda _: None))
+        hint = suggest(missing[0], set(offered) - set(options.signals))
+        raise InputError(
+            f"{sources(asked)}: there are no readings of {listed(missing)}.{hint} "
+            f"The signals are {listed(offered)}."
+        )
+    if options.signals or not asked.files:
+        return options.signals
+    if len(found) != 1 and options.kind != Kind.HAZARD:
+        raise InputError(
+            f"{sources(asked)}: the signals are {listed(found)}. Choose the one that shows wear with "
+            "--signal, or repeat --signal to combine several."
+        )
+    return tuple(found)
+
+
+def inputs(asked: Asked) -> list[Path]:
+    return [*(asked.files or []), *([asked.events] if asked.events else [])]
+
+
+def sources(asked: Asked) -> str:
+    names = [path.name for path in asked.files or inputs(asked)]
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} other files"

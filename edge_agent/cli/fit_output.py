@@ -1,0 +1,70 @@
+"""The files that `fit` and `backtest` write. One is replaced whole or not at all."""
+
+import os
+import tomllib
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from edge_agent.cli.fit_input import inputs, sources
+from edge_agent.cli.fit_options import Asked
+from edge_agent.config.writing import monitor_text
+from edge_agent.errors import InputError
+from edge_agent.learning.results import Fit
+
+
+def check_outputs(asked: Asked, report: Path | None = None) -> None:
+    """Refuse before the work begins, and never write over the user's data or main configuration."""
+    taken = inputs(asked)
+    if asked.out:
+        _check_target("--out", asked.out, taken)
+        if _holds_more_than_a_monitor(asked.out):
+            raise InputError(
+                f"{asked.out}: it holds more than one monitor's settings, which --out would erase. "
+                "Name a new file, and add that to `include`."
+            )
+    if report:
+        _check_target("--report", report, [*taken, *filter(None, [asked.like, asked.out])])
+
+
+def save_monitor(path: Path, found: Fit, asked: Asked) -> None:
+    origin = f"Written by `edge-agent fit` from {sources(asked)}. Run it as it is, or name it in `include`."
+    notes = [origin, *found.findings, *(f"Warning: {warning}" for warning in found.warnings)]
+    save(path, monitor_text(found.monitor, notes))
+
+
+def save(path: Path, text: str) -> None:
+    try:
+        if path.exists() and not path.is_file():
+            # Such as /dev/stdout, which must not be replaced.
+            path.write_text(text, encoding="utf-8")
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # With this ending, no `include` pattern finds it half written.
+        draft = target.with_name(f".{os.getpid()}.draft")
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name a file that can be written.") from None
+
+
+def _check_target(option: str, path: Path, taken: Iterable[Path]) -> None:
+    if os.path.isdir(path):  # noqa: PTH112 - Path's own test raises where it may not look
+        raise InputError(f"{path}: this is a folder. Give {option} the name of a file.")
+    if os.path.realpath(path) in map(os.path.realpath, taken):
+        raise InputError(f"{path}: {option} would write over a file that this command uses. Name another.")
+    folder = next(parent for parent in path.absolute().parents if os.access(parent, os.F_OK))
+    if not os.access(path if os.access(path, os.F_OK) else folder, os.W_OK):
+        raise InputError(f"{path}: there is no permission to write here. Give {option} another place.")
+
+
+def _holds_more_than_a_monitor(path: Path) -> bool:
+    with suppress(OSError, ValueError, TypeError):
+        if path.is_file():
+            document = tomllib.loads(path.read_text(encoding="utf-8-sig", errors="replace"))
+            return bool(document.keys() - {"format", "monitor"}) or len(document.get("monitor", ())) > 1
+    return False

@@ -1,0 +1,99 @@
+"""Whether a new fit from a monitor's own lives should take the place of the model in use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.config.fields import LimitTable
+from edge_agent.config.monitor import Monitor
+from edge_agent.errors import InputError
+from edge_agent.learning.backtest import backtest, score
+from edge_agent.learning.fit import fit
+from edge_agent.learning.lives import PastLife
+from edge_agent.learning.options import Options, Progress, no_progress
+from edge_agent.learning.results import Scores
+
+# One for each fold of the backtest.
+MIN_SCORED_LIVES = 4
+# A smaller change than this share, in error or in cost, is luck.
+MARGIN = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    summary: str
+    better: Monitor | None = None
+
+
+def options_like(monitor: Monitor) -> Options:
+    """What fits a monitor of the same kind, for the same signals and limit."""
+    model = monitor.model
+    if model and model.kind == "hazard":
+        return Options(monitor.signals, "hazard", unit=monitor.unit, log1p=model.log1p, like=monitor)
+    if not monitor.signal:
+        # A health index has its own scale, so its limit is learned with it.
+        return Options(monitor.signals, unit=monitor.unit, like=monitor)
+    return Options(monitor.signals, None, monitor.limit, monitor.falling, monitor.unit, like=monitor)
+
+
+def refit(
+    in_use: Monitor, ended: Sequence[PastLife], running: Sequence[PastLife], progress: Progress = no_progress
+) -> Verdict:
+    """The new fit is scored on lives that it has not seen, and the model in use on the same lives."""
+    lives = [*ended, *running]
+    try:
+        judged = _with_a_limit_that_was_reached(in_use, ended)
+        new = backtest(lives, options_like(judged), progress).scores
+        if new.scored_lives < MIN_SCORED_LIVES or new.error is None:
+            return Verdict(
+                f"Nothing changed: {new.scored_lives} of {len(lives)} lives can test a new fit, "
+                f"and {MIN_SCORED_LIVES} are needed."
+            )
+        old = score(judged, lives, options_like(judged))
+        figures = _figures(new, old, len(lives))
+        if judged.limit and judged is not in_use:
+            figures += f" Few parts ran to the limit, so both predicted the level {judged.limit.mean:.4g}."
+        if not is_better(new, old):
+            return Verdict(f"Kept the model in use. {figures}")
+        found = fit(lives, options_like(in_use), progress)
+    except InputError as error:
+        return Verdict(f"Nothing changed: {error}")
+    if not found.converged:
+        return Verdict(f"Kept the model in use, since the new fit did not converge. {figures}")
+    return Verdict(f"Adopted a new model. {figures}", found.monitor)
+
+
+def is_better(new: Scores, old: Scores) -> bool:
+    """Clearly nearer the truth, and not clearly dearer."""
+    if new.error is None or old.error is None:
+        return False
+    dearer = bool(new.cost_ratio and old.cost_ratio and new.cost_ratio > old.cost_ratio * (1 + MARGIN))
+    return new.error < old.error * (1 - MARGIN) and not dearer
+
+
+def _with_a_limit_that_was_reached(monitor: Monitor, ended: Sequence[PastLife]) -> Monitor:
+    """Where staff take the advice, no part reaches the limit. The test is then a level that most did."""
+    if not monitor.signal or monitor.limit is None or options_like(monitor).kind == "hazard":
+        return monitor
+    sign = -1 if monitor.falling else 1
+    seen = [(life, sign * life.values[~np.isnan(life.values)]) for life in ended if len(life.ages) > 1]
+    failures = sum(life.failed or worn.max() >= sign * monitor.limit.mean for life, worn in seen)
+    if failures >= MIN_SCORED_LIVES or len(seen) < MIN_SCORED_LIVES:
+        return monitor
+    # The lower of the last two, since one reading may be wild.
+    last_levels = sorted((float(worn[-2:].min()) for _, worn in seen), reverse=True)
+    reached = last_levels[max(MIN_SCORED_LIVES, len(seen) * 3 // 4) - 1]
+    policy = monitor.policy.model_copy(update={"maintain_at": None, "replace_at": None})
+    limit = LimitTable(mean=sign * reached)
+    return monitor.model_copy(update={"limit": limit, "policy": policy, "maintenance": None})
+
+
+def _figures(new: Scores, old: Scores, lives: int) -> str:
+    text = (
+        f"Backtested on {lives} lives, the new fit missed the remaining life by {new.error:.1%} of a life "
+        f"and the old model by {old.error or 0:.1%}"
+    )
+    if new.cost_ratio and old.cost_ratio:
+        text += f"; they cost {new.cost_ratio:.2f} and {old.cost_ratio:.2f} times the least possible"
+    return text + "."

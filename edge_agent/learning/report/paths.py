@@ -1,0 +1,104 @@
+"""Single lives: what was read, what was forecast along the way, and how each ended."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.config.monitor import Monitor
+from edge_agent.decisions.wording import figure
+from edge_agent.learning.playback import Playback
+from edge_agent.learning.report.plot import Axis, Plot
+from edge_agent.learning.results import Backtest, Trial
+from edge_agent.models.base import LevelForecast
+
+MOST_LIVES = 12
+_MOST_READINGS = 400  # drawn for one life
+_FANS = {"early": 0.4, "late": 0.75}  # the share of the life at which each is drawn
+_WIDTH = 1.3  # lives
+
+
+class Story(NamedTuple):
+    name: str
+    outcome: str
+    missed: bool
+    plot: Plot
+
+
+def stories(result: Backtest) -> list[Story]:
+    """Lives spread evenly from the best predicted to the worst, so that no choice flatters."""
+    scored = sorted((trial for trial in result.trials if trial.true_life), key=_error)
+    picks = np.unique(np.linspace(0, len(scored) - 1, min(len(scored), MOST_LIVES)).round().astype(int))
+    return [_story(scored[pick], result.unit) for pick in picks]
+
+
+def _error(trial: Trial) -> float:
+    life = trial.true_life or 1.0
+    misses = [life if each.rul_p50 is None else abs(each.rul_p50 - each.truth) for each in trial.predictions]
+    return float(np.mean(misses)) / life if misses else 1.0
+
+
+def _story(trial: Trial, unit: str) -> Story:
+    assert trial.monitor and trial.true_life
+    end, replaced_at = trial.true_life, trial.replaced_at
+    draw = _life_left if trial.monitor.model and trial.monitor.model.kind == "hazard" else _wear
+    plot = draw(trial, trial.monitor, end, Axis(f"Age ({unit})", 0.0, _WIDTH * end))
+    plot.line("end", [end, end], [plot.y.low, plot.y.high])
+    if replaced_at is None:
+        return Story(trial.life.name, f"Failed first, at {figure(end)} {unit}", True, plot)
+    plot.line("call", [replaced_at, replaced_at], [plot.y.low, plot.y.high])
+    return Story(trial.life.name, f"Replaced at {replaced_at / end:.0%} of its life", False, plot)
+
+
+def _wear(trial: Trial, monitor: Monitor, end: float, across: Axis) -> Plot:
+    assert monitor.limit
+    ages = _looks(trial, 1.05 * end)
+    fan_ages = {
+        ages[at - 1]: style for style, share in _FANS.items() if (at := np.searchsorted(ages, share * end))
+    }
+    playback, values, fans = Playback(monitor, trial.life), [], []
+    for age in ages:
+        playback.advance(age)
+        values.append(playback.value)
+        if age in fan_ages and isinstance(forecast := playback.forecast(), LevelForecast):
+            waits = (across.high - age) * np.linspace(0, 1, 50) ** 1.5
+            levels = [forecast.level_quantile(chance, waits) for chance in (0.05, 0.5, 0.95)]
+            fans.append((fan_ages[age], age + waits, *levels))
+    readings, limit = np.array(values, dtype=float), monitor.limit.mean
+    # Quantiles, so that one wild reading does not flatten the rest.
+    low, high = np.nanquantile(np.append(readings, limit), [0.01, 0.99])
+    low, high = min(low, limit), max(high, limit)
+    margins = (0.18, 0.06) if monitor.falling else (0.06, 0.18)
+    title = f"{monitor.signal or 'Health index'}{f' ({monitor.signal_unit})' if monitor.signal_unit else ''}"
+    plot = Plot(across, Axis(title, low - margins[0] * (high - low), high + margins[1] * (high - low)))
+    for style, later, early, median, late in fans:
+        plot.band(f"fan {style}", later, early, late)
+        plot.line(f"forecast {style}", later, median)
+    plot.line("limit", [0, across.high], [limit, limit])
+    plot.dots("readings dense" if len(ages) > 60 else "readings", ages, readings)
+    plot.label("start", 0, limit, f"Limit {figure(limit)}")
+    return plot
+
+
+def _life_left(trial: Trial, monitor: Monitor, end: float, across: Axis) -> Plot:
+    """A hazard has no level, so the fan is that of the remaining life after each sample."""
+    playback, ages, quantiles = Playback(monitor, trial.life), _looks(trial, end), []
+    for age in ages:
+        playback.advance(age)
+        advice = playback.advice()
+        quantiles.append((advice.rul_p05, advice.rul_p50, advice.rul_p95))
+    early, median, late = np.array(quantiles, dtype=float).reshape(-1, 3).T
+    top = min(np.nanmax(np.append(median, end)), 3 * end)
+    plot = Plot(across, Axis(f"Remaining life ({monitor.unit})", 0.0, 1.15 * top))
+    plot.band("fan late", ages, early, late)
+    plot.line("truth", [0, end], [end, 0])
+    plot.line("median", ages, median)
+    if len(ages) <= 30:
+        plot.dots("hits", ages, median)
+    return plot
+
+
+def _looks(trial: Trial, until: float) -> list[float]:
+    """The ages of the readings, up to the first past `until`, and thinned where there are very many."""
+    ages = np.unique(trial.life.ages)
+    ages = ages[: ages.searchsorted(until) + 1]
+    return [float(age) for age in ages[:: -(len(ages) // _MOST_READINGS + 1)][::-1]]

@@ -1,0 +1,112 @@
+"""A backtest in plain words, for the command line and the report."""
+
+from typing import NamedTuple
+
+from edge_agent.decisions.wording import figure
+from edge_agent.learning.results import Backtest, Baseline, Scores
+
+COLUMNS = ("Error (of life)", "Within 20%", "In 90% range", "Failed first", "Cost ratio")
+# Honest 90% ranges hold this share of a small sample.
+_HONEST = (0.8, 0.98)
+_SAME_COST = 0.02
+
+
+class Rule(NamedTuple):
+    """A way to decide when to replace."""
+
+    name: str
+    scores: Scores
+
+    def cells(self) -> list[str]:
+        """One for each of COLUMNS."""
+        scores = self.scores
+        return [
+            percent(scores.error, 1),
+            percent(scores.within_20),
+            percent(scores.coverage),
+            f"{scores.missed_failures:,} of {scores.scored_lives:,}",
+            "-" if scores.cost_ratio is None else f"{scores.cost_ratio:.2f}",
+        ]
+
+
+def percent(share: float | None, decimals: int = 0) -> str:
+    return "-" if share is None else f"{share:.{decimals}%}"
+
+
+def comparison(result: Backtest) -> list[Rule]:
+    """The monitor first, then the simple rules."""
+
+    def named(name: str, baseline: Baseline, unit: str = "") -> Rule:
+        setting = (
+            "none pays" if baseline.setting is None else f"{figure(baseline.setting, 4)} {unit}".rstrip()
+        )
+        return Rule(f"{name} ({setting})", baseline.scores)
+
+    lives, ratio = result.scores.scored_lives, result.failure_cost / result.replace_cost
+    return [
+        Rule("This monitor", result.scores),
+        named("Best fixed age", result.fixed_age, result.unit),
+        *([named("Best fixed alarm", result.fixed_alarm)] if result.fixed_alarm else []),
+        Rule("Run to failure", Scores(cost_ratio=ratio, scored_lives=lives, missed_failures=lives)),
+    ]
+
+
+def saving(result: Backtest) -> tuple[Rule, float] | None:
+    """The cheapest simple rule, and the share of its cost that the monitor saves."""
+    own, *others = comparison(result)
+    best = min(others, key=lambda rule: rule.scores.cost_ratio or float("inf"))
+    if not own.scores.cost_ratio or not best.scores.cost_ratio:
+        return None
+    return best, 1 - own.scores.cost_ratio / best.scores.cost_ratio
+
+
+def conclusions(result: Backtest) -> list[str]:
+    return [
+        text
+        for text in (_accuracy(result), _ranges(result.scores), _failures(result.scores), _cost(result))
+        if text
+    ]
+
+
+def _accuracy(result: Backtest) -> str:
+    scores, by_age = result.scores, result.fixed_age.scores.error
+    if scores.error is None:
+        return ""
+    text = f"On lives it had not seen, the remaining life was out by {scores.error:.1%} of a life on average"
+    text += "." if by_age is None else f"; going by age alone, by {by_age:.1%}."
+    if scores.missing:
+        text += f" It gave no figure {scores.missing:,} times in {scores.predictions:,}; each counts as 100%."
+    return text
+
+
+def _ranges(scores: Scores) -> str:
+    if scores.coverage is None:
+        return ""
+    if scores.coverage < _HONEST[0]:
+        judgement = "so they are too narrow: allow a margin"
+    else:
+        judgement = (
+            "so they are on the cautious side" if scores.coverage > _HONEST[1] else "about as they should"
+        )
+    return f"Its 90% ranges held {scores.coverage:.0%} of the true lives, {judgement}."
+
+
+def _failures(scores: Scores) -> str:
+    caught = scores.scored_lives - scores.missed_failures
+    return f"It called for a replacement in time in {caught:,} of {scores.scored_lives:,} lives."
+
+
+def _cost(result: Backtest) -> str:
+    if not (found := saving(result)):
+        return "It called for a replacement of new parts, so it has no cost to compare."
+    rule, share = found
+    change = (
+        "about the same as"
+        if abs(share) < _SAME_COST
+        else f"{abs(share):.0%} {'less' if share > 0 else 'more'} than"
+    )
+    return (
+        f"With a failure at {figure(result.failure_cost / result.replace_cost)} times the cost of a "
+        f"replacement, it cost {change} the cheapest simple rule: {rule.name[0].lower()}{rule.name[1:]}. "
+        "A cost ratio of 1 would mean replacing each part at its last instant."
+    )
