@@ -4,23 +4,14 @@ from math import sqrt
 
 from msgspec import Struct, field
 
-from edge_agent.models import stream_filter
+from edge_agent.models import stream_filter, stream_start, stream_trend
 from edge_agent.models.base import Estimate, LevelForecast, Limit, Model, Update
-from edge_agent.models.forecast import WienerForecast
-from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.maintenance import Maintenance
 from edge_agent.models.scale import Scale
-from edge_agent.models.stream_filter import Point, Track
+from edge_agent.models.stream_track import Point, Track
 from edge_agent.models.wear import Wear
 
 _FIRST_READINGS = 8  # are kept, and judged again as each one comes
-_TREND = 4.0  # standard errors of the drift
-_MUCH_WEAR, _SOME_WEAR = 0.5, 0.2  # of the span
-_STAIRCASE = 3  # steps
-_MEAN_PACE_SPREAD = 0.7
-# No history says how steady this wear is, so a forecast allows for what is usual.
-_LIFE_SPREAD = 0.1  # diffusion alone spreads a whole life by this share
-_PACE_SPREAD = 0.2  # the pace to come differs from the pace so far by this share
 
 
 class StreamState(Struct, array_like=True, gc=False):
@@ -58,7 +49,7 @@ class StreamModel(Model[StreamState]):
             return stream_filter.update(track, age, self._sign * value, self._limit)
         points = [*(first or []), (age, self._sign * value)]
         state.first = points if len(points) < _FIRST_READINGS else None
-        state.track = track = stream_filter.start(points, self._limit, state.known_drift)
+        state.track = track = stream_start.start(points, self._limit, state.known_drift)
         return Update.SET_ASIDE if track.held else Update.TAKEN
 
     def level(self, state: StreamState) -> float | None:
@@ -69,8 +60,8 @@ class StreamModel(Model[StreamState]):
         """Nothing says how much a maintenance restores, so the next readings set the level."""
         pace = self._wear.maintenance.pace
         if state.track:
-            trend = self._trend(state.track)
-            state.known_drift = trend.drift if trend and state.track.pace.rise is None else 0.0
+            found = stream_trend.trend(state.track)
+            state.known_drift = found.drift if found and state.track.pace.rise is None else 0.0
         state.known_drift *= pace(count) / pace(count - 1)
         state.first, state.track, state.age = [], None, max(age, state.age)
 
@@ -82,62 +73,20 @@ class StreamModel(Model[StreamState]):
         if track.belief.age == track.origin_age:
             estimate.drift = estimate.drift_sd = None
         else:
-            estimate.drift_sd = sqrt(_drift_var(track))
+            estimate.drift_sd = sqrt(track.drift_var)
         track.pace.describe(estimate)
         return estimate
 
     def forecast(self, state: StreamState) -> LevelForecast | None:
         track = self._track(state)
-        belief = track and self._trend(track, state.known_drift > 0)
-        if not track or not belief:
+        if track is None:
             return None
-        belief.drift_var += (_PACE_SPREAD * belief.drift) ** 2
-        usual = _LIFE_SPREAD**2 * belief.drift * track.span
-        motion = Motion(max(track.scatter.diffusion, usual))
-        belief.advance(state.age, motion)
-        # A prediction past the limit, made while readings are set aside, is not yet a failure.
-        belief.level = min(belief.level, max(track.belief.level, self._limit - 1e-3 * track.span))
-        return WienerForecast(belief, motion, self._wear.limit, self._wear.scale)
+        found = stream_trend.trend(track)
+        if state.known_drift and state.first is not None and track.belief.drift > 0:
+            found = found or stream_trend.Trend(track.belief.drift, track.drift_var)
+        return found and stream_trend.forecast(track, found, state.age, self._wear)
 
     def _track(self, state: StreamState) -> Track | None:
         """None until there is a level to go by. One reading past the limit may be a spike."""
         track = state.track
         return None if track and track.count == 1 and track.belief.level >= self._limit else track
-
-    def _trend(self, track: Track, known: bool = False) -> Belief | None:
-        """A belief with a drift towards the limit, if there is evidence of one."""
-        belief = track.belief.__copy__()
-        belief.drift_var = _drift_var(track)
-        if belief.drift > 0 and (
-            known or (track.count > 2 and belief.drift > _TREND * sqrt(belief.drift_var))
-        ):
-            return belief
-        pace = _mean_pace(track)
-        if pace <= 0:
-            return None
-        # The mean pace is a prior for the drift, which the filter corrects as far as it can.
-        prior_var = (_MEAN_PACE_SPREAD * pace) ** 2
-        gain = prior_var / (prior_var + belief.drift_var + 1e-300)
-        drift = max(pace + gain * (belief.drift - pace), pace / 2)
-        drift_var = min(prior_var * (1 - gain), (drift / 3) ** 2)
-        return Belief(belief.age, belief.level, drift, belief.level_var, 0.0, drift_var)
-
-
-def _mean_pace(track: Track) -> float:
-    """Wear that comes in fits and starts has no steady drift, but once plain it has a mean pace. Else 0."""
-    belief, rise = track.belief, track.pace.rise
-    if track.count <= 2 or belief.age <= track.origin_age:
-        return 0.0
-    worn = belief.level - track.origin
-    pace = worn / (belief.age - track.origin_age)
-    if rise and rise.noticed_at is not None:
-        return max(pace, rise.pace(belief.age, belief.level - max(rise.jumped, 0.0)))
-    gradual = worn if track.steps >= _STAIRCASE else min(worn, worn - track.scatter.offset)
-    plain = gradual > max(_SOME_WEAR * track.span, _TREND * sqrt(track.noise))
-    return pace if plain or worn > _MUCH_WEAR * track.span else 0.0
-
-
-def _drift_var(track: Track) -> float:
-    """The filter may have learned its drift before it knew how much the signal wanders."""
-    seen = track.belief.age - track.drift_since
-    return max(track.belief.drift_var, track.scatter.diffusion / seen if seen > 0 else 0.0)

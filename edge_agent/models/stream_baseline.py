@@ -8,7 +8,7 @@ from edge_agent.models.change_pace import matters
 # square of age stays at 2.2. So neither of them leaves the baseline.
 _UNUSUAL = 2.5
 _FAR = 4.0
-_LEAST_RISE = 0.12  # of the margin to the limit
+_LEAST_RISE = 0.1  # of the margin to the limit
 _LEAST_READINGS = 16
 
 
