@@ -44,7 +44,8 @@ chmod 755 "$release"
 if [ -d "$source/wheels" ]; then
     # pip runs from its own wheel, since a gateway with no network may lack python3-venv.
     "$python" -m venv --without-pip "$release"
-    "$release/bin/python" "$source"/wheels/pip-*.whl/pip install --no-index --find-links "$source/wheels" \
+    set -- "$source"/wheels/pip-*.whl
+    "$release/bin/python" "$1/pip" install --no-index --find-links "$source/wheels" \
         "$source"/wheels/edge_agent-*.whl ||
         fail "The wheels don't suit this machine. Make them with: bundle.sh FOLDER $(uname -m) $(
             "$python" -c 'import sys; print(*sys.version_info[:2], sep=".")'
