@@ -87,6 +87,8 @@ def monitor_text(monitor: Monitor, notes: Iterable[str] = ()) -> str:
             "# Put in your own costs; only their ratios matter.",
             f"# costs = {_value(Costs()._asdict(), '')}",
         ]
+    if "maintain_hazard" in keys["policy"]:
+        lines.append("# The hazard limits don't follow a change of costs. Fit again, with --like this file.")
     return "\n".join(lines).lstrip() + "\n"
 
 

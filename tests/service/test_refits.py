@@ -1,0 +1,177 @@
+import os
+import signal
+import sqlite3
+import sys
+
+import pytest
+
+from edge_agent.config import parse_config
+from edge_agent.records import Life
+from edge_agent.service import refits as module
+from edge_agent.service.refits import Refits
+from edge_agent.store import Store
+from edge_agent.store.refits import KEPT, refits
+from tests.learning.tools import LIMIT, tool_lives
+from tests.support import wait_until
+
+TOOLS = {"name": "tools", "signal": "vb", "unit": "runs", "limit": LIMIT}
+LEARNED = {"kind": "wiener", "drift": {"mean": 0.04, "sd": 0.01}, "diffusion": 0.01}
+ADOPTS = f"import json; print(json.dumps({{'summary': 'Adopted.', 'fitted': {{'model': {LEARNED}}}}}))"
+
+
+def test_a_monitor_with_only_a_limit_learns_as_its_lives_end(site):
+    def readings(asset, life):
+        return [
+            (f"plant/{asset}/vb", {"value": value, "age": age})
+            for age, [value] in zip(life.ages.tolist(), life.values.tolist(), strict=True)
+        ]
+
+    def left_after_one_reading(asset):
+        site.client.publish(f"plant/{asset}/vb", {"value": 0.075, "age": 2})
+        return site.until(lambda: site.status().get(asset))["rul_p50"]
+
+    site.configure(monitor=[TOOLS]).start()
+    assert left_after_one_reading("before") is None
+    for life in tool_lives(4, until=0.55):
+        site.client.publish_all(
+            [*readings(life.asset, life), (f"edge-agent/{life.asset}/event", {"event": "replaced"})]
+        )
+    [(adopted, summary)] = site.until(lambda: site.query("SELECT adopted, summary FROM refit"))
+    assert adopted, summary
+    assert left_after_one_reading("after") == pytest.approx(14, rel=0.3)
+    assert summary in site.agent.log and b"Adopted a new model" in site.get("/agent").data
+
+    site.agent.kill()
+    site.start()
+    assert left_after_one_reading("restarted") == site.status()["after"]["rul_p50"]
+
+    site.configure(monitor=[TOOLS | {"learn": False}])
+    site.do_until(lambda: site.agent.send_signal(signal.SIGHUP), "eloaded")
+    assert left_after_one_reading("opted-out") is None
+    assert site.query("SELECT count(*) FROM refit") == [(1,)] and "Traceback" not in site.agent.log
+
+
+class Gateway:
+    """A real store, and a child that runs this script in place of a fit."""
+
+    def __init__(self, store, monkeypatch):
+        self.store, self.monkeypatch, self.ended = store, monkeypatch, 0
+        monkeypatch.setattr(module, "LOOK_EVERY_SECONDS", 0)
+        monkeypatch.setattr(module, "REST", 0)
+        self.child(ADOPTS)
+        self.refits = Refits(store.connection, store.path.parent)
+        self.in_use()
+
+    def child(self, script):
+        self.monkeypatch.setattr(module, "CHILD", (sys.executable, "-IS", "-c", script))
+
+    def in_use(self, **edits):
+        return self.refits.apply(parse_config({"monitor": [TOOLS | edits]})).monitor[0]
+
+    def end_lives(self, count):
+        self.ended += count
+        self.store.history.put_life(
+            Life(asset="mill", monitor="tools", number=self.ended, outcome="replaced")
+        )
+        self.store.commit()
+
+    def settle(self):
+        """Whether a fit was adopted; None where none was due."""
+        self.refits.tick(0.0)
+        if not self.refits._job:
+            return None
+        wait_until(self.refits._job.answer.done)
+        return self.refits.tick(0.0)
+
+
+@pytest.fixture
+def gateway(running, tmp_path, monkeypatch):
+    made = Gateway(running(Store(tmp_path)), monkeypatch)
+    yield made
+    made.refits.close()
+
+
+def test_refits_grow_rarer_as_lives_add_up(gateway):
+    outcomes = []
+    for count in (3, 1, 0, 1, 95, 9, 1):
+        gateway.end_lives(count)
+        outcomes.append(gateway.settle())
+    assert outcomes == [None, True, None, True, True, None, True]
+
+
+def test_a_model_given_in_full_is_left_alone(gateway):
+    gateway.in_use(model=LEARNED)
+    gateway.end_lives(10)
+    assert gateway.settle() is None
+    gateway.in_use(model=LEARNED, learn=True)
+    assert gateway.settle()
+
+
+def test_what_was_learned_outlasts_a_new_limit_but_not_a_new_meaning(gateway):
+    gateway.end_lives(4)
+    gateway.settle()
+    edited = gateway.in_use(limit=0.5, policy={"lead_time": 3})
+    assert (edited.model.drift.mean, edited.limit.mean, edited.policy.lead_time, edited.learns) == (
+        0.04,
+        0.5,
+        3,
+        True,
+    )
+    assert gateway.settle() is None
+    assert gateway.in_use(model=LEARNED | {"diffusion": 0.5}, learn=True).model.diffusion == 0.5
+    assert gateway.in_use(signal="other").model is None and gateway.in_use(unit="parts").model is None
+    assert gateway.in_use().model.drift.mean == 0.04
+
+
+def test_a_fit_for_settings_that_were_edited_meanwhile_is_not_used(gateway):
+    gateway.end_lives(4)
+    gateway.refits.tick(0.0)
+    gateway.in_use(unit="parts")
+    wait_until(gateway.refits._job.answer.done)
+    assert not gateway.refits.tick(0.0) and gateway.in_use(unit="parts").model is None
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("import os; os.kill(os.getpid(), 9)", "ended early, with status -9"),
+        ("import time; time.sleep(600)", "was stopped"),
+    ],
+)
+def test_a_child_that_dies_or_hangs_is_recorded_once(gateway, monkeypatch, script, words):
+    monkeypatch.setattr(module, "TIME_LIMIT_SECONDS", 0.1 if "sleep" in script else 600)
+    gateway.child(script)
+    gateway.end_lives(4)
+    assert [gateway.settle(), gateway.settle()] == [False, None]
+    assert words in refits(gateway.store.connection)[0].summary and gateway.in_use().model is None
+
+
+def test_closing_ends_the_child_and_records_nothing(gateway):
+    gateway.child("import time; time.sleep(600)")
+    gateway.end_lives(4)
+    gateway.refits.tick(0.0)
+    child = gateway.refits._job._child.pid
+    gateway.refits.close()
+    with pytest.raises(ProcessLookupError):
+        os.kill(child, 0)
+    assert not refits(gateway.store.connection)
+
+
+def test_a_fit_is_not_used_until_it_is_on_the_disk(gateway):
+    gateway.end_lives(4)
+    gateway.store.connection.execute("PRAGMA query_only = ON")
+    with pytest.raises(sqlite3.Error):
+        gateway.settle()
+    assert gateway.in_use().model is None
+    gateway.store.connection.execute("PRAGMA query_only = OFF")
+    assert gateway.refits.tick(0.0) and gateway.in_use().model
+
+
+def test_the_record_is_bounded_and_keeps_the_fit_in_use(gateway):
+    gateway.end_lives(4)
+    gateway.settle()
+    gateway.child("""print('{"summary": "Kept."}')""")
+    for _ in range(KEPT + 2):
+        gateway.end_lives(50)
+        gateway.settle()
+    assert len(refits(gateway.store.connection)) == KEPT + 1 and gateway.in_use().model
