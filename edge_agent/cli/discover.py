@@ -93,7 +93,7 @@ def _listen(mqtt: "Mqtt", topic: str, seconds: float, survey: "Survey") -> None:
         raise InputError(advice) from None
     refusals: list[Any] = []
     client.on_subscribe = lambda _c, _u, _m, codes, _p: refusals.extend(c for c in codes if c.is_failure)
-    client.on_message = lambda _c, _u, message: survey.hear(message.topic, message.payload)
+    client.on_message = lambda _c, _u, message: survey.hear(message.topic, bytes(message.payload))
     client.subscribe(TopicTemplate(topic).filter)
     warn(f"Listening to {mqtt.address} for {seconds:g} seconds. Ctrl-C ends it sooner.")
     end = monotonic() + seconds

@@ -20,7 +20,7 @@ _DateOrder = StrEnum("_DateOrder", "dmy mdy ymd")
 _Decimal = StrEnum("_Decimal", "point comma")
 _OPTIONS = {
     "asset_column": Annotated[str | None, Option(metavar="HEADER", help="The column that names the asset.")],
-    "age_column": Annotated[str | None, Option(metavar="HEADER", help="The column of hours, cycles or other use.")],
+    "age_column": Annotated[str | None, Option(metavar="HEADER", help="The column of hours or cycles.")],
     "time_column": Annotated[str | None, Option(metavar="HEADER", help="The column of dates and times.")],
     "date_order": Annotated[_DateOrder | None, Option(help="How to read a date such as 01/02/2026.")],
     "decimal": Annotated[_Decimal | None, Option(help="The decimal mark, for a number such as 1,234.")],

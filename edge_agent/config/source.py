@@ -44,6 +44,7 @@ class Source(Table):
     rename: dict[str, str] = Field(default_factory=dict)
     timezone: TimeZone | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    merge: bool = False
     rebirth: bool = False
 
     @field_validator("format", mode="before")

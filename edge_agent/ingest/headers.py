@@ -38,12 +38,16 @@ _NAMES = {
         ["sampledate", "datesampled", "sampled", "sampledat", "inspectiondate", "eventdate", "measuredat"],
         ["datum", "fecha", "日期"],
     ),
-    "signal": (["signal"], ["parameter", "metric", "variable", "tag", "tagname", "field"], ["sensor", "measurement", "test"]),
+    "signal": (
+        ["signal"],
+        ["parameter", "metric", "variable", "tag", "tagname", "field"],
+        ["sensor", "measurement", "test"],
+    ),
     "value": (["value"], ["reading", "result"]),
     "event": (["event"], ["eventtype"]),
     "monitor": (["monitor"],),
     "note": (["note"], ["notes"], ["comment"], ["comments"]),
-}  # fmt: skip
+}
 _KNOWN = {name for groups in _NAMES.values() for group in groups for name in group}
 _UNIT = re.compile(r"\s*(?:\(.*\)|\[.*\]|（.*）|, .*| in \S+| / \S+)[\s*:]*$")
 _HEADER_WITHIN = 200  # rows
@@ -118,9 +122,7 @@ class HeaderFinder:
         guessed = [
             f"{header.names[column]!r} as the {role}"
             for role, column in header.roles.items()
-            if role in ("asset", "age")
-            and role not in self._given
-            and role not in _keys(header.names[column])
+            if role in ("asset", "age") and role not in self._given and role != _key(header.names[column])
         ]
         if guessed:
             warn(f"{sheet.place}: reading {' and '.join(guessed)}.")

@@ -40,13 +40,13 @@ class Mapping:
         paths = FORMATS[source.format]
         if source.value or source.values:
             paths = replace(paths, value=None, values=None)
-        in_topic = {key: key for key in ("asset", "signal") if f"{{{key}}}" in source.topic}
+        in_topic: dict[str, Any] = {key: key for key in ("asset", "signal") if f"{{{key}}}" in source.topic}
         given = {key: path for key in _PATH_KEYS if (path := getattr(source, key)) is not None}
         self._paths = paths = replace(paths, **(in_topic | given))
         self._source = source
         self._asset = NameTemplate(paths.asset)
         self._signal = NameTemplate(paths.signal or "signal")
-        self._origin = NameTemplate(paths.origin) if paths.origin else None
+        self._origin = NameTemplate(paths.origin) if paths.origin and not source.merge else None
         self._records, self._value, self._values, self._good = (
             getter(path) if path else None for path in (paths.records, paths.value, paths.values, paths.good)
         )
@@ -68,7 +68,7 @@ class Mapping:
         )
         return Route(
             levels if asset is None or signal is None else {},
-            origin,
+            "" if self._source.merge else origin,
             None if asset is None else self._renamed(asset),
             None if signal is None else clean_name(signal, "signal"),
         )

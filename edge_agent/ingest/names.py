@@ -6,7 +6,7 @@ from unicodedata import normalize
 from edge_agent.errors import InputError
 
 MAX_NAME_LENGTH = 200
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 
 
 def clean_name(name: object, of: str = "asset") -> str:

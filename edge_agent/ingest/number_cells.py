@@ -38,9 +38,11 @@ _GROUPED = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other} '’_]\d\d\d?)*[{other} '’_]\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+# Numbers that only one decimal mark explains, such as 0,125 or 1.250,5 or 12,5 or 1.250.000.
 _PROOF = {
     mark: re.compile(
-        rf"^[-+<> ]*(?:(?:0?|\d{{4,}}|[\d{other} ']+[{other} ']\d{{3}})[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}})"
+        rf"^[-+<> ]*(?:(?:0?|\d{{4,}}|[\d{other} ']+[{other} ']\d{{3}})[{mark}]\d+"
+        rf"|\d+[{mark}](?:\d\d?|\d{{4,}})"
         rf"|\d+(?:[{other}]\d{{3}}){{2,}})(?![\d.,])",
         re.MULTILINE,
     )

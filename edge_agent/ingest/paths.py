@@ -30,7 +30,7 @@ def getter(path: str) -> Getter:
         if type(document) is not dict:
             return None
         for whole, keys in routes:
-            node = document
+            node: Any = document
             for key in keys:
                 node = node.get(key) if type(node) is dict else None
             if node is None:

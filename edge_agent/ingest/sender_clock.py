@@ -47,7 +47,8 @@ class SenderClock:
             moments = today or {found[order] for order in likely_orders(text, list(found))}
         if len(moments) > 1:
             raise InputError(
-                f'{shown(text)} could have its day or its month first. Give the source date_order = "dmy" or "mdy"'
+                f"{shown(text)} could have its day or its month first. "
+                'Give the source date_order = "dmy" or "mdy"'
             )
         return moments.pop()
 

@@ -28,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?:#|//|```)[^\r\n]*)*+")  # comments too
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "big5", "cp932", "cp949"]
 
 
@@ -171,6 +172,11 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
     return any(line.count(separator) >= len(row) - 1 and like_a_row.search(line) for line in later_lines)
 
 
+def is_json(text: str) -> bool:
+    gap = _BETWEEN_OBJECTS.match(text)
+    return gap is not None and text.startswith("{", gap.end())
+
+
 def json_lines(text: str, path: Path) -> Sheet:
     """One object a line, or one list of objects. Nested keys are joined by dots."""
     columns: dict[str, int] = {}
@@ -204,11 +210,10 @@ def json_lines(text: str, path: Path) -> Sheet:
 def _json_entries(text: str, path: Path) -> Iterator[tuple[int, Any]]:
     # Whole numbers stay text, since a long serial number or a time in nanoseconds would be rounded.
     parse = json.JSONDecoder(parse_int=str, parse_constant=str).raw_decode
-    between = re.compile(r"[\s,\[\]\x1e]*")
     line, counted, at = 1, 0, 0
     if "\n" not in text:
         text = text.replace("\r", "\n")
-    while (gap := between.match(text, at)) and (start := gap.end()) < len(text):
+    while (gap := _BETWEEN_OBJECTS.match(text, at)) and (start := gap.end()) < len(text):
         line += text.count("\n", counted, start)
         counted = start
         try:

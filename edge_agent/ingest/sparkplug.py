@@ -136,10 +136,10 @@ class Sparkplug:
     def _follow_sequence(self, number: int, message: _Message) -> None:
         node, now = message.node, message.now
         ahead = 0 if node.expected is None else (number - node.expected) % 256
-        if node.missing.pop(number, None) is None or ahead == 0:
-            if ahead < 256 - _REDELIVERY:
-                node.missing |= {(number - back) % 256: now for back in range(1, ahead + 1)}
-                node.expected = (number + 1) % 256
+        overtaken = node.missing.pop(number, None) is not None and ahead > 0
+        if not overtaken and ahead < 256 - _REDELIVERY:
+            node.missing |= {(number - back) % 256: now for back in range(1, ahead + 1)}
+            node.expected = (number + 1) % 256
         lost = [each for each, since in node.missing.items() if abs(now - since) > REORDER_SECONDS]
         if lost:
             for each in lost:
@@ -195,7 +195,7 @@ class Sparkplug:
 
     def _add(self, metric: str, value: float, time: float | None, message: _Message) -> None:
         asset, signal = self._named(message, message.device, metric)
-        origin = f"{message.node_id}/{message.device}".rstrip("/")
+        origin = "" if self._source.merge else f"{message.node_id}/{message.device}".rstrip("/")
         message.out.readings.append(Reading(asset, signal, value, time, None, origin))
         check_count(len(message.out.readings))
 
@@ -204,7 +204,9 @@ class Sparkplug:
         if key not in self._names:
             folder, _, name = metric.rpartition("/")
             words = {"device": device or None, "metric": metric, "folder": folder or None, "name": name}
-            asset, signal = (template.fill(message.levels, words) for template in (self._asset, self._signal))
+            asset, signal = (
+                template.fill(words | message.levels) for template in (self._asset, self._signal)
+            )
             if asset is None or signal is None:
                 raise InputError("it lacks a part that the source's `asset` or `signal` names")
             if len(self._names) >= MAX_READINGS:

@@ -98,7 +98,5 @@ def starter(mqtt: dict[str, Any], sources: list[SourceKeys], findings: list[Find
             f"[[monitor]]\n{tomli_w.dumps({'name': name, 'signal': signal})}# Heard: {span}\n# limit =\n"
         )
     if len(values) > MAX_MONITORS:
-        parts.append(
-            f"# {len(values) - MAX_MONITORS} more signals were heard. Add a monitor for any that shows wear.\n"
-        )
+        parts.append(f"# {len(values) - MAX_MONITORS} more signals were heard. Add those that show wear.\n")
     return "\n".join(parts)

@@ -1,5 +1,6 @@
 """One sheet to lines of readings and events."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from itertools import zip_longest
@@ -26,6 +27,7 @@ from edge_agent.ingest.times import zone_named
 from edge_agent.records import Event, Reading
 
 T = TypeVar("T")
+_UTC = re.compile(r"(?i:utc|gmt)(?!\s*[+-]\s*\d)")
 
 
 class Table:
@@ -69,7 +71,7 @@ class Table:
         ):
             found = [
                 Reading(asset, name, value, time, age)
-                for name, value in zip(names, row)  # noqa: B905 - checking each row would cost a tenth
+                for name, value in zip(names, row, strict=True)
                 if value is not None
             ]
             if found:
@@ -95,21 +97,23 @@ class Table:
 
     def _chosen(self, wanted: Collection[str] | None) -> dict[int, str]:
         """The name to give each of `signals` that is to be read."""
-        chosen = {}
+        chosen: dict[int, str] = {}
         for name in self.signals if wanted is None else wanted:
             found = same_name(name, self.signals)
-            if len(found) > 1 and (
-                "signal" not in self._roles or len({self.signals[at].casefold() for at in found}) > 1
-            ):
-                raise self._sheet.fault(
-                    self._header.at, f"{len(found)} columns could be {name!r}. Rename the others"
-                )
+            if "signal" in self._roles and wanted is not None:
+                # Where a name is typed in each row, its case wanders.
+                spellings = {self.signals[at].casefold() for at in found}
+                found = [at for at, each in enumerate(self.signals) if each.casefold() in spellings]
+                rivals = len(spellings)
+            else:
+                rivals = len(found)
             try:
-                chosen.update(
-                    {at: clean_name(name, "signal") for at in found if chosen.get(at) != self.signals[at]}
-                )
+                if rivals > 1:
+                    raise InputError(f"{rivals} columns could be {name!r}. Rename the others")
+                name = clean_name(name, "signal")
             except InputError as error:
                 raise self._sheet.fault(self._header.at, error) from None
+            chosen |= {at: name for at in found if chosen.get(at) != self.signals[at]}
         return chosen
 
     def _long_readings(self, chosen: dict[int, str], numeric_only: bool) -> list[Line]:
@@ -189,8 +193,10 @@ class Table:
             if is_clock_only(self._columns[at]):
                 cells = with_clocks(cells, self._columns[at])
         senders = list(zip(self._assets, self._signal_of_row, strict=True))
+        in_utc = any(_UTC.search(self._header.names[at]) for at in columns)
+        zone = zone_named("UTC" if in_utc else self._layout.timezone)
         try:
-            return read_times(cells, senders, zone_named(self._layout.timezone), self._layout.date_order)
+            return read_times(cells, senders, zone, self._layout.date_order)
         except CellError as error:
             raise self._fault(error.at, dates[0], error) from None
 
@@ -225,7 +231,7 @@ class Table:
                 if is_numeric(cell):
                     raise self._sheet.fault(
                         self._kept[cells.index(cell)],
-                        f"{shown(cell)} is under no header. Add one, or put quotes around cells that hold the separator",
+                        f"{shown(cell)} is under no header. Add one, or quote cells that hold the separator",
                     )
 
 

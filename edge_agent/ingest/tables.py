@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edge_agent.errors import InputError, suggest
 from edge_agent.ingest import sheets
-from edge_agent.ingest.headers import HeaderFinder, listed
+from edge_agent.ingest.headers import HeaderFinder, listed, same_name
 from edge_agent.ingest.influx_export import plain_table
 from edge_agent.ingest.layout import Layout
 from edge_agent.ingest.ordering import Line, Row, in_order
@@ -38,14 +38,15 @@ def read_history(
     finder = HeaderFinder(layout, signals or ())
     readings: list[Line] = []
     happenings: list[Line] = []
+    offered: list[str] = []
     for path in map(Path, files):
-        offered, before = [], len(readings) + len(happenings)
+        first, before = len(offered), len(readings) + len(happenings)
         for table in _tables(path, finder, layout, warn):
             offered += table.signals
             readings += table.readings(signals)
             happenings += table.events()
         if len(readings) + len(happenings) == before and (signals is None or signals):
-            raise _no_readings(path, signals, offered)
+            raise _no_readings(path, signals, offered[first:])
     if events is not None:
         found = list(_tables(Path(events), finder, layout, warn))
         if not any(table.has_events for table in found):
@@ -53,7 +54,8 @@ def read_history(
                 f"{events}: no column is headed event. Head the columns asset, age or time, and event."
             )
         happenings += [line for table in found for line in table.events()]
-    _warn_of_near_names(readings, happenings, warn)
+    _warn_of_near_signals(signals or (), offered, warn)
+    _warn_of_near_assets(readings, happenings, warn)
     return in_order(readings, happenings, warn)
 
 
@@ -83,7 +85,7 @@ def _sheets(path: Path, finder: HeaderFinder, layout: Layout, warn: Warn) -> lis
 
         return read_workbook(data, path)
     text = sheets.decode(data, path, layout.encoding, warn)
-    if text[:1000].lstrip("[ \t\r\n").startswith("{"):
+    if sheets.is_json(text):
         return [sheets.json_lines(text, path)]
     return [plain_table(sheets.delimited(text, path, finder.known_headers))]
 
@@ -95,13 +97,22 @@ def _no_readings(path: Path, signals: Collection[str] | None, offered: list[str]
         )
     hint = next(filter(None, (suggest(signal, offered) for signal in signals)), "")
     return InputError(
-        f"{path}: the table has no readings of {listed(list(signals))}.{hint} Its signals are {listed(offered)}."
+        f"{path}: the table has no readings of {listed(list(signals))}.{hint} "
+        f"Its signals are {listed(offered)}."
     )
 
 
-def _warn_of_near_names(readings: list[Line], events: list[Line], warn: Warn) -> None:
+def _warn_of_near_signals(signals: Collection[str], offered: list[str], warn: Warn) -> None:
+    read = {offered[at] for signal in signals for at in same_name(signal, offered)}
+    for signal in signals:
+        if not same_name(signal, offered) and (hint := suggest(signal, set(offered) - read)):
+            warn(f"No table has the signal {signal!r}.{hint}")
+
+
+def _warn_of_near_assets(readings: list[Line], events: list[Line], warn: Warn) -> None:
     spellings: dict[str, list[str]] = {}
     for asset in dict.fromkeys(line.asset for lines in (readings, events) for line in lines):
-        spellings.setdefault("".join(asset.casefold().split()).lstrip("0"), []).append(asset)
+        key = "".join(asset.casefold().split()).removesuffix(".0").lstrip("0")
+        spellings.setdefault(key, []).append(asset)
     for names in [names for names in spellings.values() if len(names) > 1][:5]:
         warn(f"{listed(names)} are read as different assets. If they are one, spell them alike.")

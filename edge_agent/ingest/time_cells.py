@@ -126,7 +126,8 @@ def _interpret(text: str, zone: tzinfo | None, orders: Sequence[str]) -> dict[st
     except InputError:
         interpretations(text, zone)
         raise InputError(
-            f"{shown(text)} is not in the order {' or '.join(orders)}, as the other dates are. Write them all one way"
+            f"{shown(text)} is not in the order {' or '.join(orders)}, as was given or as other dates are. "
+            "Write them all one way"
         ) from None
     year = next(iter(found.values())).year
     if year in _UNSET_YEARS or not 1900 < year < 2200:
