@@ -63,14 +63,10 @@ def test_what_queued_while_it_was_away_and_retained_values(site):
 
 
 def test_overlapping_sources_give_each_reading_once_and_a_removed_one_none(site):
-    sources = [
-        {"topic": "plant/{asset}/vb_mm", "signal": "vb_mm"},
-        {"topic": "plant/mill/{signal}", "asset": "mill"},
-    ]
+    sources = [{"topic": "hall/+/{asset}/{signal}"}, {"topic": "+/mills/{asset}/{signal}"}]
     site.configure(source=sources).start()
-    site.client.publish_all(
-        [("plant/mill/vb_mm", "0.1"), ("plant/saw/vb_mm", "0.1"), ("plant/mill/rpm", "9")]
-    )
+    topics = ("hall/mills/a/flow", "hall/saws/b/flow", "yard/mills/c/rpm")
+    site.client.publish_all([(topic, "1") for topic in topics])
     site.until(lambda: site.query("SELECT 1 FROM stream WHERE signal = 'rpm'"))
     assert site.stored() == 3
 
@@ -79,7 +75,7 @@ def test_overlapping_sources_give_each_reading_once_and_a_removed_one_none(site)
     site.until(
         lambda: b"mill" not in site.query("SELECT value FROM setting WHERE name = 'subscriptions'")[0][0]
     )
-    site.client.publish_all([("plant/mill/rpm", "9"), ("plant/saw/vb_mm", "0.1")])
+    site.client.publish_all([("yard/mills/c/rpm", "1"), ("hall/mills/a/flow", "1")])
     site.until_stored(4)
     assert not site.query("SELECT * FROM reject")
 

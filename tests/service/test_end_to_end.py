@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import pytest
 
@@ -9,7 +10,7 @@ from tests.service.site import WEAR, messages, undated, wear, write_table
 @pytest.fixture(params=["simulated", "nasa_milling"])
 def tool_wear(request):
     if request.param == "simulated":
-        return wear(assets=6, readings=17, drift=0.04, noise=0.015)
+        return wear(assets=6, readings=14, drift=0.04, noise=0.005)
     with (request.getfixturevalue("public_data") / "nasa_milling.csv").open() as file:
         return [
             (row["asset"], int(row["age"]), float(row["vb_mm"]))
@@ -53,7 +54,15 @@ def test_tool_wear_from_the_broker_to_influxdb_and_staff(
         return {each["asset"]: each["action"] for each in influxdb.points("assessment")}
 
     site.until(lambda: actions_in_influxdb() == {asset: each["action"] for asset, each in final.items()})
-    worn = {asset for asset, _, value in tool_wear if value >= 0.65}
+    worn = {asset for asset, _, value in tool_wear if value >= 0.55}
+    assert len(worn) >= 5
     assert worn <= {each["asset"] for each in site.alerts("wear") if each["action"] in ("replace", "failed")}
-    site.until(lambda: any("replace" in each["title"].lower() for each in webhook.messages))
-    site.until(lambda: any("replace" in each["Subject"].lower() for each in mail_server.messages))
+    replace = re.compile(rf"(?i)replace.*\b({'|'.join(worn)})\b")
+    site.until(
+        lambda: any(replace.search(f"{each['title']}\n{each['message']}") for each in webhook.messages)
+    )
+    site.until(
+        lambda: any(
+            replace.search(f"{each['Subject']}\n{each.get_content()}") for each in mail_server.messages
+        )
+    )

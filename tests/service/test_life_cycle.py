@@ -7,6 +7,7 @@ import sys
 import threading
 
 from edge_agent.config import load_config
+from edge_agent.config.build import build_model
 from edge_agent.service import Agent
 from tests.service.site import SLOW_WEAR, wear
 from tests.support import wait_until
@@ -93,20 +94,20 @@ def test_a_busy_web_port_is_reported_and_monitoring_goes_on(site):
 
 
 def test_a_monitor_that_raises_is_reported_and_the_others_go_on(site, monkeypatch):
-    from edge_agent.engine.track import Track
-
-    take = Track.take
-
-    def fail_for_one(track, *arguments):
-        return 1 / 0 if track.asset == "mill-0" else take(track, *arguments)
-
-    monkeypatch.setattr(Track, "take", fail_for_one)
-    agent = Agent(load_config(site.file))
+    config = load_config(site.file)
+    model = type(build_model(config.monitor[0]))
+    update = model.update
+    monkeypatch.setattr(
+        model,
+        "update",
+        lambda self, state, age, value: 1 / 0 if value == 0.25 else update(self, state, age, value),
+    )
+    agent = Agent(config)
     thread = threading.Thread(target=agent.run)
     thread.start()
     try:
         wait_until(lambda: agent.health().broker.working)
-        site.send(wear(assets=2, readings=5))
+        site.send([("broken", 1, 0.25), *wear(assets=2, readings=5)])
         wait_until(lambda: site.stored() and site.status().get("mill-1", {}).get("readings") == 5)
         wait_until(lambda: any("ZeroDivisionError" in each["reason"] for each in site.alerts("agent")))
     finally:

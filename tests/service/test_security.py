@@ -40,7 +40,9 @@ def keys(tmp_path_factory):
     signed = ("-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE")
     issue("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
     issue("agent", *signed)
-    subprocess.run([require("mosquitto_passwd"), "-c", "-b", folder / "passwords", "agent", "s3cret"], check=True)
+    subprocess.run(
+        [require("mosquitto_passwd"), "-c", "-b", folder / "passwords", "agent", "s3cret"], check=True
+    )
     return folder
 
 
