@@ -1,1 +1,1 @@
-"""A simulated plant."""
+"""A simulated plant, a broker and the agent in one process."""
