@@ -32,7 +32,7 @@ def command(*, report: ReportFile = None, as_json: AsJson = False, asked: Asked,
     from edge_agent.learning.fit import fit
     from edge_agent.learning.options import part_of
     from edge_agent.learning.report import report_html
-    from edge_agent.learning.summary import COLUMNS, comparison, conclusions
+    from edge_agent.learning.summary import COLUMNS, KEY, comparison, conclusions
 
     check_outputs(asked, report)
     with showing_progress() as progress:
@@ -46,7 +46,7 @@ def command(*, report: ReportFile = None, as_json: AsJson = False, asked: Asked,
         print_json(result.to_dict())
     else:
         print_table(["Rule", *COLUMNS], ([rule.name, *rule.cells()] for rule in comparison(result)))
-        print()
+        print_sentences(["", KEY, ""])
         print_sentences(conclusions(result), bullet="- ")
         print_sentences(f"Saved {path}." for path in (asked.out, report) if path)
     for warning in result.warnings:

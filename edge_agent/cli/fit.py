@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from edge_agent.cli.fit_options import Asked, with_fit_options
 from edge_agent.cli.options import AsJson
-from edge_agent.cli.printing import print_json, print_table, warn
+from edge_agent.cli.printing import cell, print_json, print_table, warn
 from edge_agent.cli.progress import showing_progress
 from edge_agent.cli.prose import print_sentences
 from edge_agent.cli.table_options import with_table_options
@@ -56,8 +56,9 @@ def _published(found: "Fit") -> dict[str, Any]:
 
 
 def _print(found: "Fit", asked: Asked) -> None:
-    ended = f", of which {found.failures:,} failed" if found.failures else ""
-    print_sentences([f"Learned the monitor {found.monitor.name!r} from {found.lives:,} lives{ended}."])
+    lives = "1 life" if found.lives == 1 else f"{found.lives:,} lives"
+    ended = f"{found.failures:,} {'failed or reached the limit' if found.monitor.limit else 'failed'}"
+    print_sentences([f"Learned the monitor {found.monitor.name!r} from {lives}, of which {ended}."])
     print()
     print_sentences(found.findings, bullet="- ")
     if found.candidates:
@@ -65,9 +66,8 @@ def _print(found: "Fit", asked: Asked) -> None:
         _print_candidates(found)
     if found.change_ages:
         print()
-        rows = [(life, *ages) for life, ages in found.change_ages.items()]
-        headers = [f"Change {number} ({found.monitor.unit})" for number in range(1, max(map(len, rows)))]
-        print_table(["Life", *headers], rows[:_SHOWN_LIVES])
+        rows = [(life, ", ".join(map(cell, ages)) or "none seen") for life, ages in found.change_ages.items()]
+        print_table(["Life", f"Changed pace at ({found.monitor.unit})"], rows[:_SHOWN_LIVES])
         _print_rest(len(rows) - _SHOWN_LIVES)
     print()
     if asked.out:
@@ -83,10 +83,10 @@ def _print_candidates(found: "Fit") -> None:
     shown = [each for rank, each in enumerate(found.candidates) if rank < _SHOWN_FORMS or each.chosen]
     columns: dict[str, list[object]] = {
         "Form tried": [each.form for each in shown],
-        "Error (of life)": [None if each.error is None else f"{each.error:.1%}" for each in shown],
+        "Long-range error": [None if each.error is None else f"{each.error:.1%}" for each in shown],
         "Log-likelihood": [f"{each.log_likelihood:.1f}" for each in shown],
         "AIC": [None if each.aic is None else f"{each.aic:.1f}" for each in shown],
-        "KS p-value": [None if each.ks_p is None else f"{each.ks_p:.3f}" for each in shown],
+        "KS p-value": [None if each.ks_p is None else f"{each.ks_p:.3g}" for each in shown],
         "": ["chosen" if each.chosen else "" for each in shown],
     }
     columns = {header: cells for header, cells in columns.items() if any(cells)}

@@ -6,8 +6,13 @@ from edge_agent.decisions.wording import figure
 from edge_agent.learning.results import Backtest, Baseline, Scores
 
 COLUMNS = ("Error (of life)", "Within 20%", "In 90% range", "Failed first", "Cost ratio")
+KEY = (
+    "A cost ratio of 1 would be replacing each part at its last instant. "
+    "The fixed age predicts from age alone, and the fixed alarm with a straight line to the limit."
+)
 # Honest 90% ranges hold this share of a small sample.
 _HONEST = (0.8, 0.98)
+_LIVES_TO_JUDGE = 4
 _SAME_COST = 0.02
 
 
@@ -82,7 +87,9 @@ def _accuracy(result: Backtest) -> str:
 def _ranges(scores: Scores) -> str:
     if scores.coverage is None:
         return ""
-    if scores.coverage < _HONEST[0]:
+    if scores.scored_lives < _LIVES_TO_JUDGE:
+        judgement = "but the lives are too few to judge that"
+    elif scores.coverage < _HONEST[0]:
         judgement = "so they are too narrow: allow a margin"
     else:
         judgement = (
@@ -107,6 +114,5 @@ def _cost(result: Backtest) -> str:
     )
     return (
         f"With a failure at {figure(result.failure_cost / result.replace_cost)} times the cost of a "
-        f"replacement, it cost {change} the cheapest simple rule: {rule.name[0].lower()}{rule.name[1:]}. "
-        "A cost ratio of 1 would mean replacing each part at its last instant."
+        f"replacement, it cost {change} the cheapest simple rule: {rule.name[0].lower()}{rule.name[1:]}."
     )

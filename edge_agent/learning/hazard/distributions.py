@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
-from scipy.stats import kstwo
 
 from edge_agent.learning.hazard.exposure import Exposure
 from edge_agent.learning.hazard.weibull import fit_weibull
@@ -74,6 +73,9 @@ def _ks_p(chances: Floats, failed: NDArray[np.bool_]) -> float:
     Under a true model the chances are a censored uniform sample. Their Kaplan-Meier curve is weighted as in
     the Hall-Wellner band, which is the ordinary test when every life failed, and cautious otherwise.
     """
+    # It takes 48 MB, which a refit of wear on a gateway should not pay.
+    from scipy.stats import kstwo
+
     order = np.lexsort((~failed, chances))
     count = len(chances)
     at_risk = (count - np.arange(count))[failed[order]]

@@ -42,15 +42,15 @@ def fit_hazard(lives: Sequence[PastLife], options: Options, progress: Progress =
         log_likelihood=weibull.log_likelihood,
         candidates=_candidates(weibull, by_age),
         findings=(
-            _of_age(weibull, options),
+            _of_age(weibull, exposure, options),
             *_of_signals(weibull, components, options),
             _of_distributions(by_age),
-            *([limits.reason] if limits.maintain_hazard else []),
+            *filter(None, [limits.finding]),
         ),
         warnings=(
             *_doubts_of_data(exposure, components, options),
             *_doubts_of_fit(weibull, by_age, exposure.failures),
-            *([] if limits.maintain_hazard else [limits.reason]),
+            *filter(None, [limits.warning]),
         ),
         converged=weibull.converged,
         lives=len(lives),
@@ -109,15 +109,16 @@ def _candidates(weibull: Weibull, by_age: list[Candidate]) -> tuple[Candidate, .
     return tuple(sorted([chosen, *by_age], key=lambda candidate: candidate.aic or 0.0))
 
 
-def _of_age(weibull: Weibull, options: Options) -> str:
-    shape = weibull.shape
+def _of_age(weibull: Weibull, exposure: Exposure, options: Options) -> str:
+    shape, oldest = weibull.shape, float(exposure.stops.max())
     trend = "grows with" if shape > 1.1 else "falls with" if shape < 0.9 else "hardly changes with"
-    median = math.exp(weibull.log_scale + math.log(math.log(2)) / shape)
-    whose = "With typical readings, half" if weibull.weights.size else "Half"
-    return (
-        f"The risk of failure {trend} age (a Weibull shape of {figure(shape)}). "
-        f"{whose} of the assets would fail by {figure(median)} {options.unit}."
-    )
+    median = math.exp(min(weibull.log_scale + math.log(math.log(2)) / shape, _LARGEST_LOG_SCALE))
+    assets = "the assets whose readings stay typical" if weibull.weights.size else "the assets"
+    if median > 2 * oldest:
+        life = f"Few of {assets} would fail by {figure(oldest)} {options.unit}, the greatest age on record."
+    else:
+        life = f"Half of {assets} would fail by {figure(median)} {options.unit}."
+    return f"The risk of failure {trend} age (a Weibull shape of {figure(shape)}). {life}"
 
 
 def _of_signals(weibull: Weibull, components: Components, options: Options) -> Iterator[str]:

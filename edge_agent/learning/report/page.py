@@ -45,6 +45,7 @@ def report_html(result: Backtest, sources: str) -> str:
         monitor=next(trial.monitor for trial in result.trials if trial.monitor),
         sources=sources,
         columns=summary.COLUMNS,
+        table_key=summary.KEY,
         rules=summary.comparison(result),
         conclusions=summary.conclusions(result),
         saving=summary.saving(result),

@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -220,3 +221,14 @@ def test_any_history_gives_a_model_or_a_reason(rows):
     except InputError:
         return
     assert all(math.isfinite(each.aic) and 0 <= (each.ks_p or 0) <= 1 for each in found.candidates)
+
+
+def test_says_when_another_limit_would_have_cost_far_less():
+    # Iron leaps in the last tenth of a life, so its ordinary wandering is no reason to overhaul.
+    random, lives = np.random.default_rng(3), []
+    for end in 1000 * random.weibull(4, 80):
+        ages = np.arange(0, end, 10.0)
+        lives.append(sampled(ages, random.normal(10, 3, len(ages)) + 12 * (ages > 0.9 * end), end))
+    found = fit_hazard(lives, Options(("fe",), "hazard"))
+    suggested = float(re.search(r"maintain_hazard = (\S+)", found.warnings[-1])[1])
+    assert suggested > 2 * found.monitor.policy.maintain_hazard
