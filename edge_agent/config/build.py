@@ -4,7 +4,6 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from edge_agent.config.consistency import check
 from edge_agent.config.hazard import HazardTable
 from edge_agent.config.monitor import Monitor
 from edge_agent.config.phased import PhasedTable
@@ -29,16 +28,6 @@ from edge_agent.models.scale import Scale
 from edge_agent.models.stream import StreamModel
 from edge_agent.models.wear import Wear
 from edge_agent.models.wiener import WienerModel
-
-__all__ = [
-    "NoPlanError",
-    "build_costs",
-    "build_design",
-    "build_model",
-    "build_policy",
-    "check",
-    "hazard_plan",
-]
 
 log = logging.getLogger(__name__)
 

@@ -55,6 +55,8 @@ def _wear_planner(monitor: Monitor) -> Solver:
         notes = []
         if getattr(monitor.model, "start", None) is None:
             notes.append("With no `start`, a new asset is taken to be at 0.")
+        if design.maintenance.max_count is None:
+            notes.append("With no `max_count`, this plan never replaces, so every life ends in failure.")
         if continuous:
             notes.append("Inspection is so cheap that more of it would pay: watch this signal continuously.")
         if blind_cost_rate is not None:

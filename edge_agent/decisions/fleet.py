@@ -16,10 +16,8 @@ from edge_agent.models.maintenance import Maintenance
 from edge_agent.models.phased_phase import Phase
 
 _PATIENCE = 5.0  # typical lives after which an asset that has not worn is acted on anyway
-_NEGLIGIBLE = 1e-5
-# Cycles from one maintenance to the next are simulated singly up to the first count, then in growing
-# blocks. From the second count on, all are taken to be alike.
-_SINGLY, _ALIKE = 8, 90
+_NEGLIGIBLE = 1e-4
+_ALIKE = 100  # from this many maintenances on, all cycles are taken to be alike
 _UNBOUNDED = 1_000_000
 _DRAWS = 251
 _CLEAR = 7.0  # standard deviations
@@ -72,8 +70,12 @@ class _Cycle(NamedTuple):
 
 
 class Fleet:
-    def __init__(self, design: Design, life: float, size: int) -> None:
-        self._design, self._life = design, life
+    """A cycle runs from one maintenance to the next. One simulated cycle stands for a block of them, which
+    grows by one with every `detail` maintenances.
+    """
+
+    def __init__(self, design: Design, life: float, size: int, detail: int) -> None:
+        self._design, self._life, self._detail = design, life, detail
         # Seeded and stratified: the same fleet meets every policy, and spans each distribution evenly.
         strata = np.tile((np.arange(size) + 0.5) / size, (_DRAWS, 1))
         self._draws = np.random.default_rng(0).permuted(strata, axis=1)
@@ -102,9 +104,9 @@ class Fleet:
         wear, count, turn = self._start, 0, 0
         length = inspections = maintenances = failure_chance = 0.0
         while count <= last and alive.mean() > _NEGLIGIBLE:
-            block = 1 if count < _SINGLY else count // 2 if count < _ALIKE else last
+            block = count // self._detail if count < _ALIKE else last
             block = max(min(block, last - count), 1)
-            middle = count + (block - 1) // 2 if count < _ALIKE else count
+            middle = count + (block - 1) / 2 if count < _ALIKE else count
             if count:
                 residual = maintenance.residual
                 left = residual.quantiles(middle, self._draws[-turn]) if residual else np.zeros_like(age)

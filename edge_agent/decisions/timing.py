@@ -53,7 +53,7 @@ def best_inspection(
     forecast: LevelForecast, longest: float, zones: Sequence[Zone], costs: Costs, step: float | None
 ) -> float:
     """The wait Δ ≤ `longest` with the least Σ cost · P(zone after Δ) / Δ. With a step, one at least."""
-    if longest <= (step or 0.0):
+    if longest <= (step or 1e-100):
         return step or 0.0
     if step is None:
         waits = longest * _SHARES[1:]

@@ -17,9 +17,11 @@ _MOST_INSPECTIONS = 100  # in a typical life
 # over the whole range of wear. The residual lies below the level, so a margin near 1 would make
 # maintenance perfect, and call for it at every reading.
 _LOWEST, _HIGHEST = np.log([1 / _MOST_INSPECTIONS, 1e-3]), np.log([1.0, 0.75])
-_INTERVALS = np.geomspace(1.0, 1 / _MOST_INSPECTIONS, 28)
+# Short intervals are dear to simulate, and their cost is smooth, so they are surveyed more thinly.
+_INTERVALS = np.concatenate((np.geomspace(1.0, 1 / 30, 36), np.geomspace(1 / 38, 1 / _MOST_INSPECTIONS, 4)))
+_SHORT = 1 / 15
 _MARGINS = (0.75, 0.62, 0.5, 0.4, 0.3, 0.2, 0.12, 0.05)
-_STARTS = 3  # wear that is nearly certain gives cost several valleys, one for each number of inspections
+_STARTS = 4  # wear that is nearly certain gives cost several valleys, one for each number of inspections
 _TOLERANCE = 0.01
 _INSPECTION_SHARE = 0.6  # of the best cost: once inspections alone cost that, more of them cannot pay
 
@@ -49,10 +51,11 @@ class Planner:
     def __init__(self, design: Design, life: float, step: float | None = None) -> None:
         self._design, self._life, self._step = design, life, step
         bound = design.maintenance.max_count
-        # A life of many cycles averages over them, so fewer lives give the same precision.
-        share = 1 if bound is not None and bound < 6 else 4
-        sizes = (128, 768 // share, 8192 // share)
-        self._rough, self._fine, self._final = (Fleet(design, life, size) for size in sizes)
+        # A life of many cycles averages over them, so fewer lives and fewer starts do as well.
+        share, self._starts = (1, _STARTS) if bound is not None and bound < 6 else (4, 1)
+        self._rough = Fleet(design, life, 128, detail=2)
+        self._fine = Fleet(design, life, 768 // share, detail=5)
+        self._final = Fleet(design, life, 8192 // share, detail=12)
         self._survey: dict[tuple[float, float], Outcome] = {}
 
     def best(self, costs: Costs, quick: bool = False) -> WearPlan:
@@ -60,7 +63,9 @@ class Planner:
         rough, fine = self._cost(self._rough, costs), self._cost(self._fine, costs)
         valleys = self._valleys(costs)
         usable = [valley for valley in valleys if not valley.blind] or valleys[:1]
-        starts = [valley.point for valley in usable[:_STARTS] if valley.cost_rate < 1.1 * usable[0].cost_rate]
+        starts = [
+            valley.point for valley in usable[: self._starts] if valley.cost_rate < 1.1 * usable[0].cost_rate
+        ]
         if quick or len(starts) > 1:
             starts = [minimise(rough, start, 3 * _TOLERANCE) for start in starts]
         point = min(starts, key=fine) if len(starts) > 1 else starts[0]
@@ -70,10 +75,11 @@ class Planner:
         if self._step:
             policies = self._whole_steps(point, self._step, rough if quick else fine)
         plan = min((self.at(*policy, costs, quick) for policy in policies), key=lambda plan: plan.cost_rate)
-        blind = min(valleys[0].cost_rate, plan.cost_rate)
-        cheaper = valleys[0].blind and (usable[0].blind or blind < plan.cost_rate)
+        blind = [valley.cost_rate for valley in valleys if valley.blind and valley.cost_rate < plan.cost_rate]
+        if self._blind(point, plan.outcome):
+            blind.append(plan.cost_rate)
         return plan._replace(
-            continuous=bool(point[0] < _LOWEST[0] + 0.03), blind_cost_rate=blind if cheaper else None
+            continuous=bool(point[0] < _LOWEST[0] + 0.03), blind_cost_rate=min(blind, default=None)
         )
 
     def at(self, interval: float, level: float, costs: Costs, quick: bool = False) -> WearPlan:
@@ -91,9 +97,18 @@ class Planner:
     def _valleys(self, costs: Costs) -> list[_Trial]:
         """The intervals that beat their neighbours, each with its best level; the cheapest first."""
         rows: list[_Trial] = []
+        chosen = 0
         for share in _INTERVALS:
-            trials = (self._trial(share, margin, costs) for margin in _MARGINS)
-            rows.append(min(trials, key=lambda trial: trial.cost_rate))
+            choices = range(len(_MARGINS))
+            if share < _SHORT:
+                choices = choices[max(chosen - 1, 0) : chosen + 2]
+            trials = {choice: self._trial(share, _MARGINS[choice], costs) for choice in choices}
+            chosen, row = min(trials.items(), key=lambda item: item[1].cost_rate)
+            rows.append(row)
+            if len(rows) > 1 and row.cost_rate > max(
+                rows[-2].cost_rate, 2 * min(row.cost_rate for row in rows)
+            ):
+                break
             best = min((row.cost_rate for row in rows if not row.blind), default=math.inf)
             interval = share * self._life
             if costs.inspect / interval > _INSPECTION_SHARE * best or interval <= (self._step or 0.0):
@@ -108,13 +123,13 @@ class Planner:
         if policy not in self._survey:
             self._survey[policy] = self._rough.outcome(*policy)
         outcome = self._survey[policy]
+        return _Trial(outcome.cost_rate(costs), point, self._blind(point, outcome))
+
+    def _blind(self, point: Floats, outcome: Outcome) -> bool:
         cycles = outcome.maintenances + 1
-        blind = (
-            margin == _MARGINS[0]
-            or outcome.inspections < 1.3 * cycles
-            or outcome.failure_chance > 0.6 * cycles
-        )
-        return _Trial(outcome.cost_rate(costs), point, blind)
+        # With no bound on maintenance every life ends in failure, so only the risk in a cycle tells.
+        risk = outcome.failure_chance / (cycles if self._design.maintenance.max_count is None else 1)
+        return bool(point[1] > _HIGHEST[1] - 0.01) or outcome.inspections < 1.3 * cycles or risk > 0.6
 
     def _whole_steps(
         self, point: Floats, step: float, cost: Callable[[Floats], float]

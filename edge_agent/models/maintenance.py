@@ -28,11 +28,11 @@ class Residual(NamedTuple):
         within = -math.expm1(-pull)
         return Normal(1 / within - 1 / pull, math.sqrt(pull**-2 - math.exp(-pull) / within**2))
 
-    def quantiles(self, count: int, chances: Floats) -> Floats:
+    def quantiles(self, count: float, chances: Floats) -> Floats:
         pull = self._pull(count)
         return 1 + np.log1p((1 - chances) * math.expm1(-pull)) / pull
 
-    def _pull(self, count: int) -> float:
+    def _pull(self, count: float) -> float:
         if not self.b:
             return _LEAST_PULL
         log = (count - 1) * math.log(self.a) + math.log(self.b)
@@ -45,7 +45,7 @@ class Maintenance(NamedTuple):
     max_count: int | None = None
     maintain_at: float | None = None  # in the signal's units
 
-    def pace(self, count: int) -> float:
+    def pace(self, count: float) -> float:
         """The drift after this many maintenances, over that of a new asset."""
         return 1 + count * self.drift_growth
 

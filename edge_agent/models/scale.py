@@ -8,7 +8,8 @@ from edge_agent.models.base import Floats, Limit, Normal
 
 # How far below the limit a value may lie, as a ratio, where the transform has no value at 0.
 _DEPTH = 1e-9
-_LARGEST_LOG = 230.0  # of 1e100, whose square is still a float
+_LARGEST = 1e100  # its square is still a float
+_LARGEST_LOG = math.log(_LARGEST)
 
 
 class Scale:
@@ -54,7 +55,8 @@ class Scale:
         """How far the value moves for a unit of wear, at this wear. It is positive."""
         if self.linear:
             return 1.0
-        return math.exp(min((1 - self.transform) * self._log_of(wear), _LARGEST_LOG))
+        log = (1 - self.transform) * self._log_of(wear)
+        return math.exp(min(max(log, -_LARGEST_LOG), _LARGEST_LOG))
 
     def oriented(self, prior: Normal) -> Normal:
         """A start or drift that is already transformed, turned into the direction of wear."""
@@ -64,7 +66,7 @@ class Scale:
         """A limit in the signal's units, as wear. Its spread is carried over by the slope at its mean."""
         mean = self.wear(limit.mean)
         floor = None if limit.floor is None else self.wear(limit.floor)
-        return Limit(mean, limit.sd / self.slope(mean), floor)
+        return Limit(mean, min(limit.sd / self.slope(mean), _LARGEST), floor)
 
     def _log_of(self, wear: float) -> float:
         power, transformed = self.transform, self.sign * wear

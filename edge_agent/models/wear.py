@@ -57,7 +57,7 @@ class Wear:
         maintenance = self.maintenance
         worn = belief.level if maintenance.maintain_at is None else self.scale.wear(maintenance.maintain_at)
         level = maintenance.level_after(count, new_level, worn)
-        belief.restart(level.mean, level.sd**2)
+        belief.restart(level.mean, min(level.sd, 1e100) ** 2)
         pace = maintenance.pace(count)
         growth = pace / maintenance.pace(count - 1)
         belief.drift *= growth
