@@ -4,6 +4,8 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BENCH_VENV ?= .venv-bench
+# Many tests wait on servers, so four at once suit even two cores.
+WORKERS ?= 4
 
 .PHONY: help demo test lint bench clean
 
@@ -18,7 +20,7 @@ demo: $(VENV)/.demo
 	$(VENV)/bin/edge-agent demo $(ARGS)
 
 test: $(VENV)/.test
-	$(VENV)/bin/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.lint
 	$(VENV)/bin/ruff format --check .

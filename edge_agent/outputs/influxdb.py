@@ -46,7 +46,10 @@ class InfluxDbOutput(Output):
         payloads = [message.payload for batch in batches.values() for message in batch]
         if not payloads:
             return Round()
-        refused = tuple(self._write(b"".join(map(zlib.decompress, payloads))))
+        parts = [_unpacked(payload) for payload in payloads]
+        refused = tuple(self._write(b"".join(parts))) if any(parts) else ()
+        if not all(parts):
+            refused += (Reject(time.time(), NAME, "Points for InfluxDB were damaged on the disk. Check it."),)
         for number, (outbox, batch) in enumerate(each for each in batches.items() if each[1]):
             outbox.delivered(batch, rejects=refused if number == 0 else ())
         caught_up = len(payloads) < MESSAGES_PER_REQUEST and sum(map(len, payloads)) < BYTES_PER_REQUEST
@@ -85,3 +88,11 @@ def _packed(queue: str, lines: list[str], *, raw: bool = False) -> Iterator[Outg
         part = lines[first : first + LINES_PER_MESSAGE]
         text = "\n".join(part) + "\n"
         yield Outgoing(queue, zlib.compress(text.encode(), level=1), readings=len(part) if raw else 0)
+
+
+def _unpacked(payload: bytes) -> bytes:
+    """Empty if its checksum is wrong."""
+    try:
+        return zlib.decompress(payload)
+    except zlib.error:
+        return b""

@@ -1,5 +1,6 @@
 """InfluxDB's write endpoint, and what each of its answers means."""
 
+import io
 import json
 import re
 import ssl
@@ -50,14 +51,20 @@ class InfluxDbApi:
             headers |= urllib3.make_headers(basic_auth=f"{username}:{password}", basic_auth_encoding="utf-8")
         self._login = "`token`" if token or (table.bucket and not username) else "`username` and `password`"
         self._secrets = [each for each in (token, password, headers.get("authorization")) if each]
+        self._headers = headers
         self._pool = urllib3.PoolManager(
-            headers=headers, retries=False, ssl_context=_trust(table) if url.scheme == "https" else None
+            retries=False, ssl_context=_trust(table) if url.scheme == "https" else None
         )
 
     def write(self, lines: bytes) -> Refusal | None:
         """None if all were written. Raises DeliveryError unless the answer may be about the lines."""
+        headers = self._headers | {"Content-Length": str(len(lines))}
+        # From a file it is sent in blocks, each with its own time limit, so a slow link still gets through.
+        file = io.BytesIO(lines)
         try:
-            answer = self._pool.request("POST", self._url, body=lines, timeout=TIMEOUT, preload_content=False)
+            answer = self._pool.request(
+                "POST", self._url, file, headers=headers, timeout=TIMEOUT, preload_content=False
+            )
             body = answer.read(_LONGEST_ANSWER)
         except HTTPError as error:
             raise self._unreachable(error) from None

@@ -17,7 +17,7 @@ _NOT_FIELDS = frozenset(("asset", "monitor", "time"))
 _LAST_NANOSECOND = 2**63 - 10**12  # in 2262, with room to set points apart
 
 
-@lru_cache(maxsize=16_384)
+@lru_cache(maxsize=65_536)
 def tag(name: str) -> str:
     r"""
     >>> print(tag("pump 7, left"), tag("C:\\"))

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sqlite3
 import threading
 import time
 from collections.abc import Callable
@@ -86,7 +87,7 @@ class Worker:
         self._woken.clear()
         hurry = self._stopping.is_set()
         try:
-            done = self.output.deliver(hurry)
+            done = self._deliver(hurry)
         except DeliveryError as error:
             self._failed(error)
             outage = time.monotonic() - self._failing_since
@@ -97,6 +98,12 @@ class Worker:
         if not done.sent:
             self._woken.wait(IDLE if done.again_in is None else min(done.again_in, IDLE))
         return True
+
+    def _deliver(self, hurry: bool) -> Round:
+        try:
+            return self.output.deliver(hurry)
+        except sqlite3.OperationalError as error:  # the agent's thread decides whether the disk is beyond use
+            raise DeliveryError(f"Its outbox can't be read: {error}.") from None
 
     def _failed(self, error: DeliveryError) -> None:
         if str(error) != str(self._error):

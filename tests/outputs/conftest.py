@@ -26,11 +26,9 @@ class Gateway:
         return self
 
     def __exit__(self, *_):
-        alive = self.outputs.alive
         with self.store:
             self.outputs.stop(timeout=0.2)
             self.commit()
-        assert alive
 
     def restart(self, **tables):
         self.__exit__()

@@ -153,6 +153,15 @@ def test_a_batch_past_the_retention_period_is_set_aside_whole(gateway, influxdb)
     assert "beyond retention policy" in reason
 
 
+def test_a_message_that_was_damaged_on_the_disk_blocks_no_other(gateway, influxdb):
+    gateway.queue(readings=[sample(1)])
+    gateway.store.connection.execute("UPDATE outbox SET payload = substr(payload, 1, 20)")
+    gateway.commit(readings=[sample(2)])
+    gateway.drain("influxdb")
+    assert [row["value"] for row in influxdb.points("reading")] == [2]
+    assert "damaged on the disk" in gateway.outputs.troubles()[f"{TROUBLE}/refused"]
+
+
 def test_points_wait_for_a_missing_database(start_gateway, influxdb_server):
     gateway = start_gateway(influxdb={"url": influxdb_server.url, "database": "made later"})
     gateway.commit(readings=[sample()])
