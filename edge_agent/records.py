@@ -204,6 +204,7 @@ class Life(Struct, kw_only=True):
     end_age: float | None = None
     outcome: Outcome | None = None
     began_stopped: bool = False  # by its `running` signal
+    installed: bool = False  # staff gave its age, which set `age_then` or `meter_at_zero`
 
 
 class Entry(Struct):

@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -26,9 +25,9 @@ def _about() -> None:
 
 
 for _name in COMMANDS:
-    _module = f"{__name__}.{'import_' if _name == 'import' else _name}"
-    if find_spec(_module):
-        app.command(_name)(import_module(_module).command)
+    _module = import_module(f"{__name__}.{'import_' if _name == 'import' else _name}")
+    # The payload of `decode` may be a negative number.
+    app.command(_name, context_settings={"ignore_unknown_options": _name == "decode"})(_module.command)
 
 
 def main() -> None:

@@ -77,10 +77,8 @@ def _connected(port: int) -> Iterator[tuple[Client, SimpleQueue[MQTTMessage]]]:
     heard: SimpleQueue[MQTTMessage] = SimpleQueue()
     client = Client(CallbackAPIVersion.VERSION2, client_id="demo-plant")
     client.on_message = lambda _client, _data, message: heard.put(message)
-    client.on_connect = lambda *_: client.subscribe(
-        [("edge-agent/alerts", 0), ("edge-agent/+/+/assessment", 0)]
-    )
     client.connect("127.0.0.1", port)
+    client.subscribe([("edge-agent/alerts", 0), ("edge-agent/+/+/assessment", 0)])
     client.loop_start()
     try:
         yield client, heard

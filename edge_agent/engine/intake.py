@@ -110,7 +110,7 @@ class Intake:
             reason = (
                 f"Two sources, {route.origin} and {origin}, both send {reading.signal} for {asset}. "
                 f'The second is kept apart as "{asset}@{origin}". Give each its own name with `asset` in '
-                '[[source]], such as asset = "{line}.{asset}".'
+                '[[source]], such as asset = "{line}.{asset}". If they are one machine, set merge = true.'
             )
             self._fleet.warnings.append(reason)
             self._desk.call((asset, ""), ORIGIN, "sensor", reason, arrival.now)

@@ -11,7 +11,6 @@ from edge_agent.errors import InputError
 from edge_agent.records import Entry, Event, Life, Sample, Use
 
 _JUST_BEFORE = 0.001
-_YOUNG = 0.1  # of the life before
 _STILL_WORN = 0.8
 
 
@@ -119,7 +118,7 @@ def _counter_restart(event: Event, lives: list[Life], life: Life, samples: list[
     if event.event not in ("replaced", "failed") or before is None or before.outcome != "reset":
         return None
     age = max((sample.age or 0.0 for sample in samples), default=0.0)
-    return life.began if age <= _YOUNG * (before.end_age or 0.0) else None
+    return life.began if age <= rows.YOUNG * (before.end_age or 0.0) else None
 
 
 def _drop(track: Track, time: float, samples: list[Sample], *, dated: bool) -> float | None:
@@ -155,7 +154,7 @@ def _install(track: Track, entry: Entry, age: float) -> None:
         rate = track.clock_rate()
         since_reading = ((time or NO_TIME) - (part.time or NO_TIME)) * rate if part.odometer.running else 0.0
         life.age_then = max(0.0, life.age_then + age - part.odometer.age - since_reading)
-    entry.life, entry.age = life.number, age
+    life.installed, entry.life, entry.age = True, life.number, age
     track.journal.put_life(life)
     track.journal.put_entry(entry)
     rebuild(track, life.number)

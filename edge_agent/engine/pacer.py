@@ -109,7 +109,7 @@ class Pacer:
     def _next_step(self, track: Track) -> float:
         state = track.state
         held = state.part.after_gap
-        steps = (state.pacing.due_at, self._debouncer.due_at(track), held and held.time + _SETTLING)
+        steps = (state.pacing.due_at, self._debouncer.due_at(track), held.time + _SETTLING if held else None)
         return min(
             self._overdue_at(track),
             *(step for step in steps if step is not None),

@@ -25,7 +25,7 @@ def rebuild(track: Track, first_life: int) -> int:
     state.equipment = Equipment(usage=kept.usage if first_life > 1 else Usage())
     state.equipment.counter_restarts = kept.counter_restarts and first_life > 1
     state.part.odometer.running = not lives[0].began_stopped
-    track.origins = {life.began: life for life in lives}
+    track.origins = {life.began: life for life in lives if life.installed}
     track.begin(first_life, lives[0].began, lives[0].meter_before)
     if first_life > 1 and lives[0].began is not None:
         state.part.renewed = lives[0].began
@@ -34,6 +34,7 @@ def rebuild(track: Track, first_life: int) -> int:
             events.apply(track, step)
         else:
             rows.take(track, step)
+    rows.release(track)
     track.origins, track.suspect = None, True
 
     lives = journal.lives(*track.key)

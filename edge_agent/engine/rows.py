@@ -5,6 +5,7 @@ from edge_agent.engine.state import Row
 from edge_agent.engine.track import Track
 from edge_agent.records import Sample, Use
 
+YOUNG = 0.1  # of the life before
 _ROWS_HELD = 16
 
 
@@ -112,9 +113,10 @@ def _meter_at_zero(track: Track, first_stated: float) -> float:
     life = track.state.part.life
     if life.age_then and not life.age_then <= first_stated <= 2 * life.age_then:
         return first_stated - life.age_then
-    if life.meter_before and first_stated >= life.meter_before and not track.state.equipment.counter_restarts:
-        return life.meter_before
-    return 0.0
+    restarts = track.state.equipment.counter_restarts and not track.watch.monitor.age_signal
+    return (
+        life.meter_before if life.meter_before and first_stated >= life.meter_before and not restarts else 0.0
+    )
 
 
 def _take_fallen(track: Track, row: Row, stated: float) -> None:
@@ -122,9 +124,11 @@ def _take_fallen(track: Track, row: Row, stated: float) -> None:
     restart = part.restart[-1].stated_age if part.restart else None
     if restart is not None and part.odometer.carries_on(restart, stated):
         track.state.equipment.counter_restarts = True
-        if part.odometer.age > 0:
+        # A counter that is reset soon after a recorded replacement tells of that same one.
+        is_new = part.odometer.age <= YOUNG * (part.life.meter_at_zero or 0.0)
+        if not is_new:
             track.end("reset", part.restart[0].time, part.odometer.age)
-        renew(track, part.restart[0].time)
+        renew(track, part.life.began if is_new else part.restart[0].time)
         _take_metered(track, row, stated)
         return
     part.fallen_ages += 1

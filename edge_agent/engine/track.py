@@ -26,7 +26,7 @@ class Track:
     def __init__(self, watch: Watch, journal: Journal, state: TrackState, model_state: Any) -> None:
         self.watch, self.journal, self.state, self.model_state = watch, journal, state, model_state
         self.key = (state.part.life.asset, watch.name)
-        self.origins: dict[float | None, Life] | None = None  # in a rebuild: the old lives, by their start
+        self.origins: dict[float | None, Life] | None = None  # in a rebuild: installed lives, by their start
         # News for the engine, which lowers these flags.
         self.moved = False  # by a reading
         self.urgent = False  # by something that is assessed at once
@@ -62,7 +62,7 @@ class Track:
         life = Life(asset=asset, monitor=monitor, number=number, began=time, meter_before=meter_before)
         life.began_stopped = not running
         if self.origins and (known := self.origins.get(time)):
-            life.age_then, life.meter_at_zero = known.age_then, known.meter_at_zero
+            life.installed, life.age_then, life.meter_at_zero = True, known.age_then, known.meter_at_zero
         odometer = Odometer(life.age_then, None, time, life.age_then, running)
         self.state.part = Part(life, time, odometer=odometer)
         self.model_state = self.watch.model.new_state()

@@ -1,0 +1,93 @@
+import pytest
+
+from edge_agent.config import parse_config
+from edge_agent.engine.replay import replay
+from edge_agent.records import Reading
+from tests.engine.rig import DAY, HOUR, START, WEAR, YEAR, Rig
+
+
+def test_a_device_that_boots_in_1970_gets_arrival_times_and_staff_are_told_once():
+    rig = Rig(WEAR, WEAR | {"name": "other"})
+    rig.wear(range(5))
+    for step in range(5, 10):
+        rig.send(0.01 * step, time=step * HOUR, after=HOUR)
+    assert (rig.last.time, rig.last.age, rig.last.readings) == (rig.now, pytest.approx(9), 10)
+    rig.wear(range(10, 30))
+    assert rig.last.age == pytest.approx(29)
+    assert rig.told() == [("raised", "inspect")]
+    assert not rig.open()
+
+
+@pytest.mark.parametrize("jump", [5 * YEAR, -5 * YEAR, 3 * HOUR, -2 * DAY])
+def test_a_clock_that_jumps_and_stays_wrong(jump):
+    rig = Rig()
+    rig.wear(range(5))
+    for step in range(5, 30):
+        rig.send(0.01 * step, time=rig.now + HOUR + jump, after=HOUR)
+    assert (rig.last.time, rig.last.age) == (rig.now, pytest.approx(29))
+    assert rig.last.readings >= 28
+    assert rig.told() == [("raised", "inspect")]
+
+
+@pytest.mark.parametrize("behind", [0, 100 * DAY])
+def test_later_readings_are_taken_after_one_dated_years_ahead(behind):
+    rig = Rig()
+    for step in range(20):
+        stated = rig.now + HOUR - behind + (10 * YEAR if step == 10 else 0)
+        rig.send(0.01 * step, time=stated, after=HOUR)
+    assert (rig.last.readings, rig.last.age) == (20, pytest.approx(19))
+
+
+def test_a_gateway_that_boots_in_the_past_trusts_the_devices_until_it_is_set():
+    rig = Rig()
+    rig.wear(range(5))
+    true_time, rig.now = rig.now + DAY, 1000.0
+    rig.restart()
+    for step in range(3):
+        rig.send(0.28 + 0.01 * step, time=true_time + step * HOUR, after=HOUR)
+        rig.send(0.01, asset="bare")
+    assert rig.readings[-2].time == true_time + 2 * HOUR
+    assert START < rig.readings[-1].time < true_time
+    assert not rig.open("sensor")
+
+    rig.now = true_time + 3 * HOUR
+    rig.send(0.31, time=rig.now + 5 * HOUR)
+    assert rig.last.time == rig.now
+
+
+def test_a_gateway_that_was_once_years_ahead_recovers():
+    rig = Rig()
+    rig.now += 10 * YEAR
+    rig.send(0.01, asset="bare")
+    rig.now = START
+    rig.restart()
+    rig.wear(range(3))
+    rig.send(0.01, asset="bare")
+    assert rig.last.time == rig.now
+    assert rig.last.age < 5
+
+
+def test_a_file_that_starts_in_1970_ages_nothing_by_decades():
+    times = [60.0, *(START + step * HOUR for step in range(5))]
+    rows = [[Reading("mill", "vb", 0.01 * step, time)] for step, time in enumerate(times)]
+    assert list(replay(parse_config({"monitor": [WEAR]}), rows))[-1].age == pytest.approx(4)
+
+
+def test_undated_readings_that_queued_are_spread_over_the_outage():
+    unbroken, broken = Rig(), Rig()
+    unbroken.wear(range(40), time=None)
+    broken.wear(range(10), time=None)
+    broken.now += 20 * HOUR
+    broken.wear(range(10, 30), time=None, gap=0.001)
+    broken.wear(range(30, 40), time=None)
+    assert broken.last.drift == pytest.approx(unbroken.last.drift, rel=1e-3)
+    assert broken.last.readings == 40
+
+
+def test_a_lone_undated_reading_after_a_silence_keeps_its_age():
+    rig = Rig()
+    rig.wear(range(10), time=None)
+    rig.send(0.3, after=21 * HOUR)
+    rig.restart()
+    rig.wait(2)
+    assert (rig.last.readings, rig.last.age) == (11, pytest.approx(30))

@@ -1,0 +1,85 @@
+import pytest
+
+from tests.engine.rig import DAY, HOUR, WEAR, Rig
+
+
+def test_a_stuck_sensor_is_reported_and_its_values_are_ignored():
+    rig = Rig()
+    rig.wear(range(50))
+    for _ in range(200):
+        rig.send(0.4971, time=True, after=HOUR)
+    assert rig.told() == [("raised", "inspect")]
+    assert "stuck at 0.4971" in rig.open("sensor")[0].reason
+    assert rig.last.drift == pytest.approx(0.01, rel=0.15)
+    rig.wear([51])
+    assert not rig.open("sensor")
+
+
+def test_a_coarse_sensor_on_a_slow_climb_is_not_stuck():
+    rig = Rig(WEAR | {"model": None, "limit": 50})
+    for step in range(3000):
+        rig.send(round(rig.random.gauss(2 + step / 2000, 0.02), 1), time=True, after=60)
+    assert not rig.told("sensor")
+
+
+@pytest.mark.parametrize(
+    ("valid", "value"), [(None, -9999), (None, 65535), ([0, 2], 2.5), ({"min": -0.1}, -1)]
+)
+def test_values_outside_the_valid_range_raise_no_wear_alert(valid, value):
+    rig = Rig(WEAR | {"valid": valid})
+    rig.wear(range(1, 10))
+    for _ in range(20):
+        rig.send(value, time=True, after=1)
+    assert [(alert.kind, alert.state) for alert in rig.alerts] == [("sensor", "raised")]
+    assert rig.last.readings == 9
+    rig.wear(range(10, 25))
+    assert not rig.open()
+
+
+def test_a_sensor_that_drops_out_now_and_then_is_not_told_of_each_time():
+    rig = Rig(WEAR | {"model": None})
+    for step in range(2000):
+        rig.send(-9999 if step % 40 == 20 else rig.random.gauss(0.2, 0.01), time=True, after=1)
+    assert len(rig.told()) <= 3
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_silence_is_a_fault_also_across_a_restart(restart):
+    rig = Rig(WEAR | {"limit": 100})
+    rig.wear(range(10))
+    rig.wait(5 * HOUR)
+    assert not rig.alerts
+    rig.now += 6 * HOUR
+    if restart:
+        rig.restart()
+    rig.wait(30)
+    assert "vb has gone silent" in rig.open("sensor")[0].reason
+    rig.wait(DAY)
+    rig.wear([45])
+    assert rig.told() == [("raised", "inspect"), ("cleared", "inspect")]
+
+
+def test_silence_is_no_fault_while_the_broker_is_away_or_handing_over_its_queue():
+    rig = Rig(WEAR | {"limit": 100})
+    rig.wear(range(10))
+    rig.wait(DAY, listening=False)
+    rig.wait(5)
+    assert not rig.alerts
+    rig.wait(30)
+    assert rig.open("sensor")
+
+
+def test_a_nightly_rest_is_learned():
+    rig = Rig(WEAR | {"limit": 100})
+    for day in range(5):
+        rig.wear([day] * 40, gap=600)
+        rig.wait(16 * HOUR)
+    assert rig.told("sensor") == [("raised", "inspect"), ("cleared", "inspect")]
+
+
+@pytest.mark.parametrize(("silent_after", "alerts"), [("2min", 1), ("0s", 0)])
+def test_silent_after_sets_the_patience(silent_after, alerts):
+    rig = Rig(WEAR | {"silent_after": silent_after, "limit": 100})
+    rig.wear(range(10 - 9 * alerts))
+    rig.wait(130 if alerts else 10 * DAY)
+    assert len(rig.open("sensor")) == alerts
