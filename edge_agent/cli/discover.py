@@ -55,7 +55,7 @@ def command(
         warn("There was more than could be kept. Listen to a part at a time, with --topic.")
     if not any(finding.signals for finding in findings):
         warn("No readings were heard. Listen for longer with --seconds, or check the broker's access list.")
-    if out:
+    if out and sources:
         _write(out, starter(_mqtt_table(mqtt) | files, sources, findings))
         password = f" Set {_PASSWORD_VARIABLE}." if mqtt.login and mqtt.login[1] else ""
         warn(f"Wrote {out}.{password} Give each monitor its limit, then: edge-agent run --config {out}")

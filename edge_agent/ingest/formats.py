@@ -71,6 +71,9 @@ def _telegraf(metrics: list[Any], _now: float) -> list[Any]:
         varying = ("signal", "quality", "status", *ASSET_KEYS[:3])
         others = (f"{key}={tags[key]}" for key in sorted(tags) if key.lower() not in varying)
         metric["series"] = ",".join([str(metric.get("name", "")), *others])
+        fields = metric.get("fields")
+        if isinstance(tags.get("signal"), str) and isinstance(fields, dict) and "value" in fields:
+            fields[tags["signal"]] = fields.pop("value")
         for key, value in tags.items():
             metric.setdefault(key, value)
     return metrics

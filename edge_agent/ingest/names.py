@@ -20,9 +20,13 @@ def clean_name(name: object, of: str = "asset") -> str:
     if isinstance(name, bool) or not isinstance(name, str | int | float):
         raise InputError(f"the {of} name must be text or a number, not {shown(name)}")
     text = str(int(name) if isinstance(name, float) and name.is_integer() else name)
-    if len(text) > MAX_NAME_LENGTH:
-        raise InputError(f"the {of} name {shown(text)} is over {MAX_NAME_LENGTH} characters. Shorten it")
+    check_length(text, of)
     return _clean(text, of)
+
+
+def check_length(name: str, of: str) -> None:
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"the {of} name {shown(name)} is over {MAX_NAME_LENGTH} characters. Shorten it")
 
 
 @lru_cache(maxsize=20_000)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from unicodedata import normalize
 
@@ -28,7 +29,7 @@ _MISSING = MISSING | {
     "\\n",
 }
 _SWITCHES = SWITCHES | {"yes": 1.0, "no": 0.0}
-_PLAIN = re.compile(r"[-+0-9.eE\n]*")
+_PLAIN = {mark: re.compile(rf"[-+0-9{mark}eE\n]*") for mark in ".,"}
 _CELL = re.compile(
     r"(?P<bound>[<>]=?|[≤≥])?\s*(?P<sign>[-+]?)\s*(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '’_](?=[0-9]{3}))*)"
     r"(?P<power>[eE][-+]?[0-9]{1,4})?(?P<minus>-?)\s*(?P<unit>(?:[^\W\d]|[%°‰])[^<>]{0,11})?"
@@ -41,7 +42,7 @@ _GROUPED = {
 # Numbers that only one decimal mark explains, such as 0,125 or 1.250,5 or 12,5 or 1.250.000.
 _PROOF = {
     mark: re.compile(
-        rf"^[-+<> ]*(?:(?:0?|\d{{4,}}|[\d{other} ']+[{other} ']\d{{3}})[{mark}]\d+"
+        rf"^[-+<> ]*+(?:(?:0?|\d{{4,}}|[\d{other} ']+[{other} ']\d{{3}})[{mark}]\d+"
         rf"|\d+[{mark}](?:\d\d?|\d{{4,}})"
         rf"|\d+(?:[{other}]\d{{3}}){{2,}})(?![\d.,])",
         re.MULTILINE,
@@ -107,14 +108,14 @@ class NumberReader:
 
     def read(self, cells: Sequence[Cell]) -> list[float | None]:
         text = _joined(cells)
-        if _PLAIN.fullmatch(text) and ("." not in text or self._mark(text) == "."):
-            try:
-                numbers = [None if cell == "" else float(cell) for cell in cells]
+        mark = self._mark(text) if "." in text or "," in text else "."
+        if mark and _PLAIN[mark].fullmatch(text):
+            pointed = cells if mark == "." else [str(cell).replace(",", ".") for cell in cells]
+            with suppress(ValueError):
+                numbers = [None if cell == "" else float(cell) for cell in pointed]
                 if max(map(abs, filter(None, numbers)), default=0) <= LARGEST:
                     return numbers
-            except ValueError:
-                pass
-        return self._read_each(cells, self._mark(text))
+        return self._read_each(cells, mark)
 
     def _read_each(self, cells: Sequence[Cell], mark: str | None) -> list[float | None]:
         known: dict[Cell, float | None] = {}

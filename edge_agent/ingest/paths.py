@@ -7,7 +7,7 @@ import jmespath
 
 from edge_agent.config.source import DOTTED_PATH, PLACEHOLDER
 from edge_agent.errors import InputError
-from edge_agent.ingest.names import shown
+from edge_agent.ingest.names import MAX_NAME_LENGTH, shown
 
 Getter = Callable[[Any], Any]
 
@@ -60,7 +60,7 @@ class NameTemplate:
                 return None
             if isinstance(part, dict | list):
                 raise InputError(f"{self.text!r} leads to {shown(part)}, not to a name")
-            name += f"{part}{after}"
+            name += f"{str(part)[: MAX_NAME_LENGTH + 1]}{after}"
         return name
 
 

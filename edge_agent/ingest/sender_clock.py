@@ -29,7 +29,7 @@ class SenderClock:
             stated = str(stated)
         if stated is None or stated == "":
             return None
-        if not isinstance(stated, str):
+        if not isinstance(stated, str) or len(stated) > 100:
             raise InputError(f"{shown(stated)} is not a time")
         if stated[-1] == "Z":
             try:

@@ -47,6 +47,7 @@ class _Message(Struct):
     node: _Node
     out: Decoded
     now: float
+    changed: list[str] = field(default_factory=list)  # the devices whose births must be saved
 
 
 class Sparkplug:
@@ -89,6 +90,10 @@ class Sparkplug:
         except OverLimitError as error:
             message.out.readings.clear()
             message.out.report(str(error))
+        births = message.node.births
+        message.out.states = [
+            (("sparkplug", node_id, each), msgpack.encode(births[each])) for each in message.changed
+        ]
         return message.out
 
     def _apply(self, kind: str, payload: Any, message: _Message) -> None:
@@ -110,7 +115,7 @@ class Sparkplug:
             message.out.births = self._monitored(message, message.device)
         if born or birth.dead or known != (len(birth.types), len(birth.names)):
             birth.dead = False
-            _save(message, message.device)
+            message.changed.append(message.device)
 
     def _node(self, node_id: str, device: str) -> _Node:
         node = self._nodes.get(node_id) or _Node()
@@ -131,7 +136,7 @@ class Sparkplug:
         for device, birth in node.births.items():
             if device != _NODE_ITSELF and birth.names:
                 birth.names = {}
-                _save(message, device)
+                message.changed.append(device)
 
     def _follow_sequence(self, number: int, message: _Message) -> None:
         node, now = message.node, message.now
@@ -167,7 +172,7 @@ class Sparkplug:
         for device in devices:
             births[device].dead = True
             deaths += self._monitored(message, device)
-            _save(message, device)
+            message.changed.append(device)
         message.out.deaths = list(dict.fromkeys(deaths))
 
     def _read_metric(self, metric: Any, birth: _Birth, sent: int, message: _Message) -> None:
@@ -223,11 +228,6 @@ class Sparkplug:
                 if any(signal in monitor.inputs and monitor.watches(asset) for monitor in self._monitors):
                     assets.add(asset)
         return sorted(assets)
-
-
-def _save(message: _Message, device: str) -> None:
-    state = msgpack.encode(message.node.births[device])
-    message.out.states = [*message.out.states, (("sparkplug", message.node_id, device), state)]
 
 
 def _session(payload: Any) -> int | None:

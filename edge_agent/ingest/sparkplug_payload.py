@@ -9,7 +9,8 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
 from edge_agent.errors import InputError
-from edge_agent.ingest.decoded import MAX_PAYLOAD_BYTES, OverLimitError, check_depth
+from edge_agent.ingest.decoded import MAX_PAYLOAD_BYTES, OverLimitError, check_count, check_depth
+from edge_agent.ingest.names import MAX_NAME_LENGTH
 from edge_agent.ingest.values import as_number, is_text
 
 # Each field's number and type, as the specification gives them. Protobuf skips the rest.
@@ -64,7 +65,9 @@ def parse(data: bytes) -> Any:
         inner = unpacker.decompress(payload.body, MAX_PAYLOAD_BYTES)
         if unpacker.unconsumed_tail:
             raise OverLimitError(f"the payload unpacks to over {MAX_PAYLOAD_BYTES:,} bytes. Send it in parts")
-        return Payload.FromString(inner)
+        envelope = Payload(seq=payload.seq) if payload.HasField("seq") else Payload()
+        envelope.MergeFromString(inner)
+        return envelope
     except (DecodeError, zlib.error):
         raise InputError("the payload is not Sparkplug B") from None
 
@@ -75,6 +78,8 @@ def flattened(metric: Any, name: str, depth: int = 1) -> Iterator[tuple[str, Any
     if not metric.HasField("template_value"):
         yield name, metric
     elif not metric.template_value.is_definition and is_good(metric):
+        check_count(len(metric.template_value.metrics))
+        name = name[:MAX_NAME_LENGTH]  # still too long once a member's is added
         for member in metric.template_value.metrics:
             member.timestamp = member.timestamp or metric.timestamp
             member.is_historical |= metric.is_historical

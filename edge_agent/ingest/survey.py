@@ -12,6 +12,7 @@ from edge_agent.ingest.topics import TopicTemplate
 
 MAX_TOPICS = 20_000
 MAX_KEPT_BYTES = 50_000_000
+MAX_SOURCES = 200
 MAX_MONITORS = 200
 _SAMPLES = 5  # of each topic
 
@@ -54,6 +55,8 @@ class Survey:
             if not topic.startswith("edge-agent/"):
                 heard.setdefault(topic, []).append(payload)
         sources = guess_sources(heard)
+        self.overflowed |= len(sources) > MAX_SOURCES
+        del sources[MAX_SOURCES:]
         templates = [TopicTemplate(source["topic"]) for source in sources]
         decoder = Decoder(parse_config({"source": sources}))
         findings = {topic: Finding(topic, self._counts[topic]) for topic in sorted(heard)}

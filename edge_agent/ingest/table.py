@@ -27,6 +27,7 @@ from edge_agent.ingest.times import zone_named
 from edge_agent.records import Event, Reading
 
 T = TypeVar("T")
+_NO_NAME = ("", "nan", "n/a", "#n/a", "null")
 _UTC = re.compile(r"(?i:utc|gmt)(?!\s*[+-]\s*\d)")
 
 
@@ -155,7 +156,7 @@ class Table:
     @cached_property
     def _assets(self) -> list[str]:
         if "asset" in self._roles:
-            return self._each("asset", _asset_name)
+            return _without_point_zero(self._each("asset", _asset_name))
         for at in self._header.others():
             cells = self._columns[at]
             if len(set(cells) - {""}) > 1 and not mostly_numeric(cells):
@@ -237,4 +238,12 @@ class Table:
 
 def _asset_name(cell: Cell) -> str:
     name = unwrapped(cell) if isinstance(cell, str) else cell
-    return "" if name == "" else clean_name(name)
+    return "" if str(name).lower() in _NO_NAME else clean_name(name)
+
+
+def _without_point_zero(names: list[str]) -> list[str]:
+    """Programs that hold serial numbers as floats write 7 as 7.0."""
+    dotted = {name for name in set(names) if "." in name}
+    if dotted and all(re.fullmatch(r"\d+\.0", name) for name in dotted):
+        return [name.removesuffix(".0") for name in names]
+    return names

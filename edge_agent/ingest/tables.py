@@ -112,7 +112,10 @@ def _warn_of_near_signals(signals: Collection[str], offered: list[str], warn: Wa
 def _warn_of_near_assets(readings: list[Line], events: list[Line], warn: Warn) -> None:
     spellings: dict[str, list[str]] = {}
     for asset in dict.fromkeys(line.asset for lines in (readings, events) for line in lines):
-        key = "".join(asset.casefold().split()).removesuffix(".0").lstrip("0")
-        spellings.setdefault(key, []).append(asset)
+        spellings.setdefault("".join(asset.casefold().split()).lstrip("0"), []).append(asset)
     for names in [names for names in spellings.values() if len(names) > 1][:5]:
         warn(f"{listed(names)} are read as different assets. If they are one, spell them alike.")
+    measured = {line.asset for line in readings}
+    unmeasured = [asset for asset in dict.fromkeys(line.asset for line in events) if asset not in measured]
+    if measured and unmeasured:
+        warn(f"There are events but no readings of {listed(unmeasured)}. Check how they are spelt.")

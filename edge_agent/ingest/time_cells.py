@@ -20,7 +20,7 @@ _UNSET_YEARS = (1899, 1900, 1904, 1969, 1970)
 
 def _text(cell: Cell) -> str:
     if isinstance(cell, str):
-        return "" if is_missing(cell) else unwrapped(cell)
+        return "" if len(cell) < 15 and is_missing(cell) else unwrapped(cell)
     return str(int(cell)) if cell.is_integer() else repr(cell)
 
 

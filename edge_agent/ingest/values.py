@@ -15,6 +15,7 @@ SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _NUMBER = re.compile(
     r"[+-]?(?:\d+\.?\d*|\.\d+|(?:0|\d{4,}),\d+|\d+,(?:\d\d?|\d{4,}))(?:e[+-]?\d+)?", re.ASCII
 )
+_LONGEST_NUMBER = 100  # characters
 _decode_json = msgspec.json.Decoder().decode
 
 
@@ -55,8 +56,10 @@ def is_text(value: object) -> bool:
     """Whether it is a word, as against a number in quotes or a mark for a missing one."""
     if not isinstance(value, str):
         return False
+    if len(value) > _LONGEST_NUMBER:
+        return True
     word = value.strip().lower()
-    return not (word in MISSING or word in SWITCHES or (len(word) < 100 and _NUMBER.fullmatch(word)))
+    return not (word in MISSING or word in SWITCHES or _NUMBER.fullmatch(word))
 
 
 def as_number(value: object) -> float | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from edge_agent.errors import InputError
 from edge_agent.ingest.decoded import Decoded, check_count, check_depth
-from edge_agent.ingest.names import clean_name
+from edge_agent.ingest.names import check_length, clean_name
 from edge_agent.ingest.quality import QUALITY_KEYS, doubts
 from edge_agent.ingest.sender_clock import SenderClock
 from edge_agent.ingest.values import LARGEST, as_age, as_number, is_text
@@ -79,6 +79,7 @@ class Walk:
         self, node: dict[str, Any], prefix: str, skipped: frozenset[str], when: When, depth: int
     ) -> None:
         check_count(len(node) + self._seen)
+        check_length(prefix, "signal")
         for key, child in node.items():
             name = prefix + key
             if key in skipped or (depth > 1 and name in self._rules.claimed):
@@ -96,6 +97,7 @@ class Walk:
         check_depth(depth)
         if type(node) is list:
             check_count(self._seen)
+            check_length(name, "signal")
             series = all(type(item) is dict and value_key(item) and _has_when(item) for item in node)
             if series or len(node) <= MAX_CHANNELS:
                 for at, item in enumerate(node):

@@ -42,9 +42,9 @@ def test_gateway_messages(message):
 
 @pytest.mark.parametrize(
     ("payload", "value"),
-    [("4.2", 4.2), ("4", 4), ("+4.2", 4.2), (".5", 0.5), ("007", 7), ("4,2", 4.2), ('"4.2"', 4.2), ("1E3", 1000),
-     ("\ufeff4.2\r\n", 4.2), ("4.2\0", 4.2), ("true", 1), ("OFF", 0), ('{"vib": 4.2}', 4.2),
-     ('{"Value": 4.2, "unit": "mm/s", "quality": 192}', 4.2)],
+    [("4.2", 4.2), ("4", 4), ("+4.2", 4.2), (".5", 0.5), ("007", 7), ("4,2", 4.2), ('"4.2"', 4.2),
+     ("1E3", 1000), ("\ufeff4.2\r\n", 4.2), ("4.2\0", 4.2), ("true", 1), ("OFF", 0),
+     ('{"vib": 4.2}', 4.2), ('{"Value": 4.2, "unit": "mm/s", "quality": 192}', 4.2)],
 )  # fmt: skip
 def test_plain_values(payload, value):
     assert readings("plant/p/vib", payload) == [("p", "vib", value, None)]
@@ -124,49 +124,141 @@ def test_two_spellings_of_an_accent_are_one_asset():
 @pytest.mark.parametrize(
     ("source", "topic", "payload", "expected"),
     [
-        ({"topic": "{line}/m-{asset}/{signal}", "asset": "{line}.{asset}"}, "2/m-7/v", "1", [("2.7", "v", 1, None)]),
+        (
+            {"topic": "{line}/m-{asset}/{signal}", "asset": "{line}.{asset}"},
+            "2/m-7/v",
+            "1",
+            [("2.7", "v", 1, None)],
+        ),
         ({"topic": "a", "asset": "'fan'", "signal": "'rms'"}, "a", "1", [("fan", "rms", 1, None)]),
-        ({"topic": "{asset}", "value": "d.x-rms"}, "p", {"d": {"x-rms": 1}, "n": 2}, [("p", "d.x-rms", 1, None)]),
+        (
+            {"topic": "{asset}", "value": "d.x-rms"},
+            "p",
+            {"d": {"x-rms": 1}, "n": 2},
+            [("p", "d.x-rms", 1, None)],
+        ),
         ({"topic": "{asset}"}, "p", {"signal": "vib", "value": 1}, [("p", "vib", 1, None)]),
-        ({"topic": "{asset}"}, "p", {"signal": -70, "v": 1}, [("p", "signal", -70, None), ("p", "v", 1, None)]),
+        (
+            {"topic": "{asset}"},
+            "p",
+            {"signal": -70, "v": 1},
+            [("p", "signal", -70, None), ("p", "v", 1, None)],
+        ),
         ({"topic": "{asset}", "time": ""}, "p", {"time": "up 3 days", "v": 1}, [("p", "v", 1, None)]),
         ({"topic": "{asset}", "time": "at"}, "p", {"at": T, "v": 1}, [("p", "v", 1, T)]),
-        ({"topic": "{asset}"}, "p", {"i": [1, 2], "wave": [0] * 99}, [("p", "i.0", 1, None), ("p", "i.1", 2, None)]),
-        ({"topic": "{asset}"}, "p", {"v": [{"value": 1, "ts": T}], "w": {"value": 2, "quality": "BAD"}},
-         [("p", "v", 1, T)]),
-        ({"topic": "a", "records": "tags", "asset": "plc", "signal": "n", "value": "x", "good": "q == `192`"}, "a",
-         {"plc": 7, "ts": T, "tags": [{"n": "v", "x": 1, "q": 192}, {"n": "w", "x": 2, "q": 0}]},
-         [("7", "v", 1, T)]),
-        ({"topic": "a", "format": "kepware", "asset": "{channel}.{device}"}, "a",
-         {"timestamp": T, "values": [{"id": "L1.p.de.vib", "v": "1", "q": True}, {"id": "L1.p.job", "v": "A7"}]},
-         [("L1.p", "de.vib", 1, T)]),
-        ({"topic": "tb/{asset}", "format": "thingsboard"}, "tb/p", {"ts": T, "values": {"v": 1}}, [("p", "v", 1, T)]),
+        (
+            {"topic": "{asset}"},
+            "p",
+            {"i": [1, 2], "wave": [0] * 99},
+            [("p", "i.0", 1, None), ("p", "i.1", 2, None)],
+        ),
+        (
+            {"topic": "{asset}"},
+            "p",
+            {"v": [{"value": 1, "ts": T}], "w": {"value": 2, "quality": "BAD"}},
+            [("p", "v", 1, T)],
+        ),
+        (
+            {
+                "topic": "a",
+                "records": "tags",
+                "asset": "plc",
+                "signal": "n",
+                "value": "x",
+                "good": "q == `192`",
+            },
+            "a",
+            {"plc": 7, "ts": T, "tags": [{"n": "v", "x": 1, "q": 192}, {"n": "w", "x": 2, "q": 0}]},
+            [("7", "v", 1, T)],
+        ),
+        (
+            {"topic": "a", "format": "kepware", "asset": "{channel}.{device}"},
+            "a",
+            {
+                "timestamp": T,
+                "values": [{"id": "L1.p.de.vib", "v": "1", "q": True}, {"id": "L1.p.job", "v": "A7"}],
+            },
+            [("L1.p", "de.vib", 1, T)],
+        ),
+        (
+            {"topic": "tb/{asset}", "format": "thingsboard"},
+            "tb/p",
+            {"ts": T, "values": {"v": 1}},
+            [("p", "v", 1, T)],
+        ),
         ({"topic": "a", "format": "thingsboard"}, "a", {"p": [{"v": 1}]}, [("p", "v", 1, None)]),
-        ({"topic": "a", "format": "telegraf"}, "a",
-         {"name": "m", "tags": {"host": "gw"}, "fields": {"v": 1}, "timestamp": T}, [("gw", "v", 1, T)]),
-        ({"topic": "a", "format": "telegraf", "asset": "tags.motor", "signal": "name"}, "a",
-         {"name": "vib", "tags": {"motor": "m"}, "fields": {"x": 1}}, [("m", "vib.x", 1, None)]),
-        ({"topic": "a", "format": "line-protocol"}, "a", '# c\nm,asset=a\\,b on=t,s="x\ny=1",n=3u\r\n\nm,asset=c v=-1e1',
-         [("a,b", "on", 1, None), ("a,b", "n", 3, None), ("c", "v", -10, None)]),
-        ({"topic": "a", "format": "opcua"}, "a",
-         {"DataSetWriterId": 7, "Timestamp": rfc3339(T), "Payload": {
-             "a": 1, "b": {"Value": {"Type": 11, "Body": 2}}, "c": {"UaType": 11, "Value": 3},
-             "d": {"Value": 4, "StatusCode": 2147483648}, "e": {"Status": {"Symbol": "BadTimeout"}}}},
-         [("7", "a", 1, T), ("7", "b", 2, T), ("7", "c", 3, T)]),
-        ({"topic": "a", "format": "opcua"}, "a",
-         {"Messages": [{"DataSetWriterId": 7, "MessageType": "ua-keepalive"},
-                       {"DataSetWriterId": 7, "Status": 2147483648, "Payload": {"a": 1}}]}, []),
+        (
+            {"topic": "a", "format": "telegraf"},
+            "a",
+            {"name": "m", "tags": {"host": "gw"}, "fields": {"v": 1}, "timestamp": T},
+            [("gw", "v", 1, T)],
+        ),
+        (
+            {"topic": "a", "format": "telegraf", "asset": "tags.motor", "signal": "name"},
+            "a",
+            {"name": "vib", "tags": {"motor": "m"}, "fields": {"x": 1}},
+            [("m", "vib.x", 1, None)],
+        ),
+        (
+            {"topic": "a", "format": "line-protocol"},
+            "a",
+            '# c\nm,asset=a\\,b on=t,s="x\ny=1",n=3u\r\n\nm,asset=c v=-1e1',
+            [("a,b", "on", 1, None), ("a,b", "n", 3, None), ("c", "v", -10, None)],
+        ),
+        (
+            {"topic": "a", "format": "opcua"},
+            "a",
+            {
+                "DataSetWriterId": 7,
+                "Timestamp": rfc3339(T),
+                "Payload": {
+                    "a": 1,
+                    "b": {"Value": {"Type": 11, "Body": 2}},
+                    "c": {"UaType": 11, "Value": 3},
+                    "d": {"Value": 4, "StatusCode": 2147483648},
+                    "e": {"Status": {"Symbol": "BadTimeout"}},
+                },
+            },
+            [("7", "a", 1, T), ("7", "b", 2, T), ("7", "c", 3, T)],
+        ),
+        (
+            {"topic": "a", "format": "opcua"},
+            "a",
+            {
+                "Messages": [
+                    {"DataSetWriterId": 7, "MessageType": "ua-keepalive"},
+                    {"DataSetWriterId": 7, "Status": 2147483648, "Payload": {"a": 1}},
+                ]
+            },
+            [],
+        ),
         ({"topic": "a", "format": "opcua"}, "a", {"MessageType": "ua-metadata", "DataSetWriterId": 1}, []),
-        ({"topic": "a", "format": "chirpstack"}, "a", {"deviceName": "p", "objectJSON": '{"v": 1}'},
-         [("p", "v", 1, None)]),
-        ({"topic": "a", "format": "senml"}, "a",
-         [{"bn": "urn:dev:ow:10e2:", "bv": 10, "n": "v", "v": 1, "t": -60}, {"n": "s", "vs": "x"},
-          {"bn": "", "n": "p/on", "vb": True}],
-         [("urn:dev:ow:10e2", "v", 11, T), ("p", "on", 1, None)]),
+        (
+            {"topic": "a", "format": "chirpstack"},
+            "a",
+            {"deviceName": "p", "objectJSON": '{"v": 1}'},
+            [("p", "v", 1, None)],
+        ),
+        (
+            {"topic": "a", "format": "senml"},
+            "a",
+            [
+                {"bn": "urn:dev:ow:10e2:", "bv": 10, "n": "v", "v": 1, "t": -60},
+                {"n": "s", "vs": "x"},
+                {"bn": "", "n": "p/on", "vb": True},
+            ],
+            [("urn:dev:ow:10e2", "v", 11, T), ("p", "on", 1, None)],
+        ),
     ],
-)  # fmt: skip
+)
 def test_mappings(source, topic, payload, expected):
     assert readings(topic, payload, source) == expected
+
+
+def test_a_signal_tag_names_the_field_called_value():
+    source = {"topic": "a", "format": "line-protocol"}
+    [found] = decode("a", "reading,asset=p,signal=vib value=4.2,age=12", source).readings
+    assert (found.signal, found.value, found.age) == ("vib", 4.2, 12)
 
 
 def test_a_bad_line_leaves_the_next():
@@ -259,8 +351,11 @@ def test_a_bad_source_is_refused(keys, reason):
 
 
 KEYS = st.sampled_from(
-    "value values time age ts id v q t n bn bt fields tags metrics Messages Payload Value Status asset signal "
-    "object objectJSON deviceInfo name event".split()
+    [
+        *("value", "values", "time", "age", "ts", "id", "v", "q", "t", "n", "bn", "bt", "fields", "tags"),
+        *("metrics", "Messages", "Payload", "Value", "Status", "asset", "signal", "object", "objectJSON"),
+        *("deviceInfo", "name", "event"),
+    ]
 )
 DOCUMENTS = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=8),

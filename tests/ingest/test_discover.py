@@ -42,13 +42,24 @@ def test_all_gateways_on_one_broker():
         (["plant/fan/vib", "plant/pump/temp"], 1, {"topic": "plant/{asset}/{signal}"}),
         (["acme/line1/fan/vib"], 1, {"topic": "acme/line1/{asset}/{signal}"}),
         (["fan-1/sensor/vib/state"], 1, {"topic": "{asset}/sensor/{signal}/state"}),
-        (["f/line1/p7/vib", "f/line2/p7/vib"], 1, {"topic": "f/{level2}/{asset}/{signal}", "asset": "{level2}.{asset}"}),
-        (["f/p7/de/rms", "f/p7/nde/rms"], 1, {"topic": "f/{asset}/{level3}/{signal}", "signal": "{level3}.{signal}"}),
+        (
+            ["f/line1/p7/vib", "f/line2/p7/vib"],
+            1,
+            {"topic": "f/{level2}/{asset}/{signal}", "asset": "{level2}.{asset}"},
+        ),
+        (
+            ["f/p7/de/rms", "f/p7/nde/rms"],
+            1,
+            {"topic": "f/{asset}/{level3}/{signal}", "signal": "{level3}.{signal}"},
+        ),
         (["vib"], 1, {"topic": "{signal}", "asset": "'machine'"}),
-        (["data"], {"machine": "m", "tags": [{"name": "v", "value": 1}]},
-         {"topic": "data", "asset": "machine", "records": "tags", "signal": "name", "value": "value"}),
+        (
+            ["data"],
+            {"machine": "m", "tags": [{"name": "v", "value": 1}]},
+            {"topic": "data", "asset": "machine", "records": "tags", "signal": "name", "value": "value"},
+        ),
     ],
-)  # fmt: skip
+)
 def test_templates(topics, payload, source):
     assert conclude((topic, payload) for topic in topics)[0] == [source]
 

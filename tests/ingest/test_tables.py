@@ -78,8 +78,10 @@ def wear(*cells):
         'asset,age,wear\nFräse 1,250,.125\nFräse 1,"1,000",5E-1\nB,10,"1,250.5"\n',
         "asset;age;wear\nFräse 1;250;0,125 mm\nFräse 1;1\u202f000;0,5 mm\nB;10;1 250,5 mm\n",
         'note,wear,age,asset\n"two\nlines, 1",0.5,1000,Fräse 1\n5" pipe,0.125,250,Fräse 1\n,1250.5,10,B\n',
-        "asset,age,signal,value\nFräse 1,250,wear,0.125\nFräse 1,1000,Wear,0.5\nB,1,job,A7\nB,10,wear,1250.5\n",
-        '{"asset":"Fräse 1","age":250,"wear":0.125}\n\n{"age":1000,"asset":"Fräse 1","wear":"0.5"}\n'
+        "asset,age,signal,value\nFräse 1,250,wear,0.125\nFräse 1,1000,Wear,0.5\nB,1,job,A7\n"
+        "B,10,wear,1250.5\n",
+        '// exported\n{"asset":"Fräse 1","age":250,"wear":0.125}\n\n'
+        '{"age":1000,"asset":"Fräse 1","wear":"0.5"}\n'
         '{"asset":"B","age":9,"wear":null}\n{"asset":"B","age":10,"wear":1250.5,"more":{"a":[1]}}',
         '[{"asset":"Fräse 1","age":250,"wear":0.125},{"asset":"Fräse 1","age":1000,"wear":0.5},\n'
         '{"asset":"B","age":10,"wear":1250.5}]',
@@ -223,6 +225,12 @@ def test_what_is_skipped_or_nearly_the_same_is_announced(read):
 def test_a_misspelt_second_signal_is_announced(read):
     read("asset,age,wear,forse\nA,1,2,3\n", signals=["wear", "force", "heat"])
     assert read.warnings == ["No table has the signal 'force'. Did you mean 'forse'?"]
+
+
+def test_serial_numbers_saved_as_floats_meet_their_events(read):
+    rows = read.rows("asset,age,wear\n7.0,1,2\n", events="asset,age,event\n7,2,failed\n8,2,failed\n")
+    assert (rows[0][0].asset, rows[1].asset) == ("7", "7")
+    assert read.warnings == ["There are events but no readings of '8'. Check how they are spelt."]
 
 
 def test_size_limits(read, monkeypatch):
