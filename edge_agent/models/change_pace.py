@@ -6,7 +6,7 @@ from edge_agent.models.base import Estimate
 
 _DISTINCT = 2.0  # a new phase has at least this many times the old pace, or at most its inverse
 _HORIZON = 10.0  # a pace matters if it reaches the limit within this many times the age so far
-_LASTING_HORIZON = 3.0  # the same for the mean pace of a rise that has paused
+_LASTING_HORIZON = 6.0  # the same for the mean pace of a rise that has paused
 _LEAST_RISE = 0.05  # of the margin to the limit
 _LEAST_RISE_IN_NOISE = 3.0
 _SERIOUS_JUMP = 0.25  # of the margin to the limit

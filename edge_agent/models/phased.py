@@ -14,8 +14,6 @@ from edge_agent.models.phased_phase import Phase
 from edge_agent.models.wear import Wear, Window
 from edge_agent.models.wiener import RUN, WILD
 
-__all__ = ["Phase", "PhasedModel"]
-
 _DECLARED = 0.99  # the chance at which a change is declared
 _WITHDRAWN = 0.5
 _PLAUSIBLE = 0.01  # a guess with less chance can't excuse a wild reading

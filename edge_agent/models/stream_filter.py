@@ -20,6 +20,7 @@ _DRIFT_WALK = 1.5  # the drift wanders by this share of itself while wear crosse
 _MILD = 16.0  # standard deviations of a spike that may be noise
 _UNREST_KEPT = 0.9  # after each reading
 _FEW_READINGS = 40  # in a life
+_PRECISION = 1e-9  # of a run's size, so that its evidence can't overflow
 _GAP_MEMORY = 16  # readings
 
 
@@ -134,9 +135,10 @@ def _believe(track: Track, limit: float) -> Update:
         (t, y - miss + max(-most, min(miss, most))) for (t, y), miss in zip(track.held, misses, strict=True)
     ]
     track.held.clear()
+    noise = track.noise + (most * _PRECISION) ** 2
     change_search.suspect(track.candidates, track.belief.age)
     for point in run:
-        _take(track, *point, track.noise, inf)
+        _take(track, *point, noise, inf)
     found = change_search.likeliest(track.candidates)
     if found.is_step:
         track.scatter.offset += found.size
