@@ -100,19 +100,17 @@ class Engine:
         if self._pacer.listen(now, listening):
             for track in self._tracks:
                 track.wake_at = 0.0
-        self._catch_up(_REBUILT_PER_TICK, now)
+        self._catch_up(now)
         for track in [track for track in self._tracks if track.wake_at <= now]:
             if not track.is_stale and self._pacer.wake(track, now):
                 self._touch(track)
         self._desk.tick(now)
 
-    def flush(self) -> None:
-        """Assess everything that is waiting for its turn."""
-        self._catch_up(math.inf, None)
+    def flush(self, now: float | None = None) -> None:
+        """Assess the readings that are waiting for their turn."""
+        now = None if now is None else self._ledger.clock.read(now)
         for track in self._tracks:
-            rows.release(track)
-            if track.moved or track.state.pacing.due_at is not None:
-                self._reassess(track, None)
+            self._flush(track, now)
 
     def trouble(self, key: str, reason: str | None, now: float, asset: str | None = None) -> None:
         """Raise an alert about the agent, or about an asset's device. No reason clears it."""
@@ -226,9 +224,7 @@ class Engine:
         for asset, signal in {(reading.asset, reading.signal) for reading in readings}:
             route = self._fleet.routes.get((asset, signal))
             for track in route.tracks if route else ():
-                rows.release(track)
-                if track.moved or track.state.pacing.due_at is not None:
-                    self._reassess(track, arrival.now)  # someone is waiting to see it
+                self._flush(track, arrival.now)  # someone is waiting to see it
         if problems:
             raise InputError(f"{len(problems)} of {len(readings)} readings could not be used. {problems[0]}")
 
@@ -242,8 +238,9 @@ class Engine:
         self._pacer.reconsider(track, "The event was taken back.", now)
         self._reassess(track, now)
 
-    def _catch_up(self, budget: float, now: float | None) -> None:
+    def _catch_up(self, now: float) -> None:
         """Bring tracks up to date with their edited monitors."""
+        budget = _REBUILT_PER_TICK
         while self._edited and budget > 0:
             track = self._edited.pop()
             budget -= 10 + (refresh(track) if track.is_stale else 0)
@@ -251,6 +248,12 @@ class Engine:
             self._touch(track)
             if track.state.pacing.assessed_life or track.state.part.readings:
                 self._pacer.reconsider(track, "The monitor was changed.", now)
+                self._reassess(track, now)
+
+    def _flush(self, track: Track, now: float | None) -> None:
+        if not track.is_stale:
+            rows.release(track)
+            if track.moved or track.state.pacing.due_at is not None:
                 self._reassess(track, now)
 
     def _reassess(self, track: Track, now: float | None) -> None:

@@ -21,9 +21,7 @@ def rebuild(track: Track, first_life: int) -> int:
     entries = [copy(entry) for entry in journal.entries(*track.key) if entry.life >= first_life]
     journal.drop_lives(*track.key, first_life)
 
-    kept = state.equipment
-    state.equipment = Equipment(usage=kept.usage if first_life > 1 else Usage())
-    state.equipment.counter_restarts = kept.counter_restarts and first_life > 1
+    state.equipment = Equipment(usage=state.equipment.usage if first_life > 1 else Usage())
     state.part.odometer.running = not lives[0].began_stopped
     track.origins = {life.began: life for life in lives if life.installed}
     track.begin(first_life, lives[0].began, lives[0].meter_before)

@@ -113,17 +113,14 @@ def _meter_at_zero(track: Track, first_stated: float) -> float:
     life = track.state.part.life
     if life.age_then and not life.age_then <= first_stated <= 2 * life.age_then:
         return first_stated - life.age_then
-    restarts = track.state.equipment.counter_restarts and not track.watch.monitor.age_signal
-    return (
-        life.meter_before if life.meter_before and first_stated >= life.meter_before and not restarts else 0.0
-    )
+    before = life.meter_before or 0.0
+    return before if before <= first_stated < 2 * before else 0.0
 
 
 def _take_fallen(track: Track, row: Row, stated: float) -> None:
     part = track.state.part
     restart = part.restart[-1].stated_age if part.restart else None
     if restart is not None and part.odometer.carries_on(restart, stated):
-        track.state.equipment.counter_restarts = True
         # A counter that is reset soon after a recorded replacement tells of that same one.
         is_new = part.odometer.age <= YOUNG * (part.life.meter_at_zero or 0.0)
         if not is_new:

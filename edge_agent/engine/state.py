@@ -62,7 +62,6 @@ class Equipment(Struct, array_like=True, gc=False):
     gauges: dict[str, Gauge] = field(default_factory=dict)
     usage: Usage = field(default_factory=Usage)
     meter: float | None = None  # the latest value of `age_signal`
-    counter_restarts: bool = False
     started: float = 0.0  # when its `running` signal last rose
     error: Doubt | None = None  # the model's or the policy's
     before: Drop | None = None  # the levels before the latest replacement or maintenance

@@ -128,7 +128,6 @@ def test_restarts_and_rebuilds_change_nothing(seed, dated, metered, model):
 
     before = broken.engine.assessment("mill", "wear")
     broken.restart(monitor | {"valid": [-100, 100]})
-    broken.engine.flush()
     after = broken.engine.assessment("mill", "wear")
     assert (after.life, after.readings, after.maintenances) == (
         before.life,
