@@ -54,7 +54,7 @@ client.loop_forever()
 
 
 class Plant:
-    """Assets that speak in turns. Each one's readings are `apart` seconds apart, and end near now if `live`."""
+    """Assets that speak in turns, of readings `apart` seconds apart. They keep up with now if `live`."""
 
     def __init__(self, assets, per_message=1, apart=1.0, live=False):
         self.per_message, self.readings = per_message, 0

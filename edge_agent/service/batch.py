@@ -3,7 +3,6 @@
 import time
 
 from msgspec import Struct
-from paho.mqtt.client import MQTTMessage
 
 MAX_MESSAGES = 4000
 MAX_BYTES = 4_000_000
@@ -17,6 +16,7 @@ class Message(Struct, gc=False):
     retained: bool = False
     packet_id: int = 0  # 0 at QoS 0
     duplicate: bool = False
+    properties: bytes = b""  # of MQTT 5, as they came
 
 
 class Batch:
@@ -34,15 +34,12 @@ class Batch:
     def full(self) -> bool:
         return len(self.messages) >= MAX_MESSAGES or self.size >= MAX_BYTES or self.readings >= MAX_READINGS
 
-    def add(self, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError as error:
-            topic = error.object.decode(errors="backslashreplace")
-        if not self.messages:
-            self.first = message.timestamp
-        self.latest = message.timestamp
-        self.size += len(message.payload) + len(topic)
-        self.messages.append(
-            Message(topic, bytes(message.payload), time.time(), message.retain, message.mid, message.dup)
-        )
+    def add(self, messages: list[Message]) -> None:
+        if messages:
+            self.latest = time.monotonic()
+            if not self.messages:
+                self.first = self.latest
+            self.messages += messages
+            self.size += sum(
+                [len(each.payload) + len(each.topic) + len(each.properties) for each in messages]
+            )

@@ -16,9 +16,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 from edge_agent.config import Config
 from edge_agent.config.mqtt import Mqtt
 from edge_agent.errors import InputError
+from edge_agent.service.bulk_client import BulkClient
 
 RECEIVE_MAXIMUM = 8192
-MAX_PACKET_BYTES = 16_000_000
 _FOR_EVER = 0xFFFFFFFF
 _ANSWER_PATIENCE = 10.0
 # Some brokers answer MQTT 5 with silence, so it gets less time while 3.1.1 is still to be tried.
@@ -40,10 +40,10 @@ def client_id(config: Config, role: str = "") -> str:
 
 
 def dial(mqtt: Mqtt, identity: str, status_topic: str | None = None) -> Client:
-    """A connected client, with no thread of its own, that has read nothing past the broker's greeting.
+    """A connected client, with no thread of its own. Raises BrokerError.
 
-    With a `status_topic` it is the agent's intake: its session persists, it acknowledges only when
-    told to, and its last will is `offline`. Raises BrokerError.
+    With a `status_topic` it is the agent's intake: a BulkClient whose session persists, and whose last
+    will is `offline`.
     """
     *preferred, last = _VERSIONS[mqtt.version]
     for version in preferred:
@@ -130,22 +130,23 @@ def _connect(
         raise BrokerError(_unreachable(mqtt, error)) from None
     exchange(client, lambda: answers, patience)
     client.on_connect = client.on_log = None
-    if answers and not answers[0].is_failure:
+    if client.is_connected() and client.socket():
         return client
     silent = client.socket() is not None
     hang_up(client)
-    raise _refusal(mqtt, answers[0]) if answers else _no_answer(mqtt, silent, " ".join(errors))
+    if answers and answers[0].is_failure:
+        raise _refusal(mqtt, answers[0])
+    raise _no_answer(mqtt, silent, " ".join(errors))
 
 
 def _client(mqtt: Mqtt, identity: str, status_topic: str | None, version: MQTTProtocolVersion) -> Client:
-    client = Client(
+    client = (BulkClient if status_topic else Client)(
         CallbackAPIVersion.VERSION2,
         identity,
         clean_session=None if version == _V5 else not status_topic,
         protocol=version,
         transport="websockets" if mqtt.websocket_path else "tcp",
         reconnect_on_failure=False,
-        manual_ack=bool(status_topic),
     )
     if mqtt.websocket_path:
         client.ws_set_options(mqtt.websocket_path)
@@ -165,7 +166,6 @@ def _lasting_session() -> dict[str, Any]:
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.SessionExpiryInterval = _FOR_EVER
     properties.ReceiveMaximum = RECEIVE_MAXIMUM
-    properties.MaximumPacketSize = MAX_PACKET_BYTES
     return {"clean_start": False, "properties": properties}
 
 

@@ -9,14 +9,17 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from typing import cast
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import MQTT_ERR_SUCCESS, Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge_agent.config import Config
 from edge_agent.health import Link
+from edge_agent.service.batch import Message
 from edge_agent.service.bell import Bell
 from edge_agent.service.broker import BrokerError, client_id, dial, exchange, hang_up, version_of, wait_for
+from edge_agent.service.bulk_client import BulkClient
 from edge_agent.service.subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
@@ -34,7 +37,7 @@ class Intake:
         config: Config,
         filters: Iterable[str],
         former: Iterable[str],
-        take: Callable[[MQTTMessage], None],
+        take: Callable[[list[Message]], None],
         wake: Callable[[], None],
     ) -> None:
         self.config = config
@@ -45,11 +48,10 @@ class Intake:
         self.unacknowledged: list[int] = []
         self._take, self._wake = take, wake
         self._status_topic = f"{config.mqtt.prefix}/gateways/{config.name}"
-        self._client: Client | None = None
+        self._client: BulkClient | None = None
         self._dialling: Future[Client] | None = None
         self._pause = _FIRST_PAUSE
         self._dial_at = self._connected_at = self._failing_since = 0.0
-        self._received = False
 
     @property
     def connected(self) -> bool:
@@ -76,7 +78,7 @@ class Intake:
         elif self._dialling.done():
             dialled, self._dialling = self._dialling, None
             try:
-                self._adopt(dialled.result())
+                self._adopt(cast(BulkClient, dialled.result()))
             except BrokerError as error:
                 self._retry_later(str(error))
 
@@ -89,18 +91,25 @@ class Intake:
             self._client.loop_write()
 
     def receive(self) -> bool:
-        """Read what waits, about one packet of it. False if that was not a message."""
-        self._received = False
-        if self._client:
-            self._client.loop_read()
-        return self._received
+        """Take some of what waits. False if nothing did."""
+        client = self._client
+        if client is None:
+            return False
+        more = client.loop_read() == MQTT_ERR_SUCCESS
+        if messages := client.messages:
+            client.messages = []
+            if client is self._client:
+                self.unacknowledged += [each.packet_id for each in messages if each.packet_id]
+            if self.subscriptions.numbers:
+                messages = [each for each in messages if not self.subscriptions.is_extra_copy(each)]
+            self._take(messages)
+        return more
 
     def acknowledge(self) -> None:
         """Call only when every message taken so far is committed."""
         packet_ids, self.unacknowledged = self.unacknowledged, []
-        if client := self._client:
-            for packet_id in packet_ids:
-                client.ack(packet_id, 1)
+        if self._client:
+            self._client.acknowledge(packet_ids)
 
     def publish(self, topic: str, payload: bytes) -> None:
         """At most once, and only while connected."""
@@ -123,7 +132,7 @@ class Intake:
             self._dialling = None
         if client := self._client:
             self._client, self.unacknowledged = None, []
-            client.on_message = client.on_disconnect = client.on_subscribe = None
+            client.on_disconnect = client.on_subscribe = None
             receipt = client.publish(self._status_topic, "offline", qos=1, retain=True)
             if receipt.rc == 0 and exchange(client, receipt.is_published, 1.0):
                 hang_up(client)
@@ -138,10 +147,9 @@ class Intake:
             outcome.set_exception(error)
         self._wake()
 
-    def _adopt(self, client: Client) -> None:
+    def _adopt(self, client: BulkClient) -> None:
         self._client, self._connected_at = client, time.monotonic()
         self.connections += 1
-        client.on_message = self._on_message
         client.on_disconnect = self._on_disconnect
         self._subscribe(client)
 
@@ -159,13 +167,6 @@ class Intake:
             if problem := self.subscriptions.problem:
                 log.error("%s", problem)
             self._report(problem)
-
-    def _on_message(self, _: Client, __: object, message: MQTTMessage) -> None:
-        self._received = True
-        if message.qos:
-            self.unacknowledged.append(message.mid)
-        if not (self.subscriptions.numbers and self.subscriptions.is_extra_copy(message)):
-            self._take(message)
 
     def _on_disconnect(self, client: Client, _: object, __: object, reason: ReasonCode, ___: object) -> None:
         if client is not self._client:

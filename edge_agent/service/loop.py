@@ -25,8 +25,6 @@ from edge_agent.store.database import cannot_write
 log = logging.getLogger(__name__)
 
 TICK = 1.0
-# Reading a few dozen messages and then working on them all is faster than taking turns.
-_BYTES_AT_A_TIME = 8000
 _SUBSCRIPTIONS = "subscriptions"
 
 
@@ -46,6 +44,7 @@ class Loop:
         # None whenever it must be made anew from the last commit.
         self._pipeline: Pipeline | None = None
         self._next_tick = 0.0
+        self._clock_offset = time.time() - time.monotonic()
         self._ticked = False
 
     def turn(self) -> None:
@@ -99,19 +98,18 @@ class Loop:
 
     def _work(self, pipeline: Pipeline) -> None:
         batch, intake = self._batch, self.intake
-        enough = batch.size + _BYTES_AT_A_TIME
-        while (more := intake.receive()) and batch.size < enough:
-            pass
+        more = intake.receive()
         self._feed(pipeline)
         moment = time.monotonic()
         ticks = moment >= self._next_tick
         at_once = self._attend(pipeline, ticks) if ticks or self._bell.ringing else False
         if not intake.connected:
             intake.maintain()
-        due = self._due() if batch.messages else moment + TICK
+        waiting = batch.messages or intake.unacknowledged
+        due = self._due() if waiting else moment + TICK
         if more:  # a broker that is still sending is not waiting for us
             due = max(due, batch.first + max(self.config.storage.commit_every, 0.1))
-        if at_once or batch.full or pipeline.engine.urgent or moment >= due or (ticks and not batch.messages):
+        if at_once or batch.full or pipeline.engine.urgent or moment >= due or (ticks and not waiting):
             self._commit(pipeline)
         elif not more:
             intake.wait(min(due, self._next_tick) - moment, self._bell)
@@ -130,7 +128,9 @@ class Loop:
             self._next_tick, self._ticked = time.monotonic() + TICK, True
             self.intake.maintain()
             troubles = self.troubles | self.intake.troubles() | self.outputs.troubles()
-            pipeline.tick(now, self.intake.connected, troubles)
+            # When the gateway's clock is set, no source has fallen silent.
+            offset, self._clock_offset = self._clock_offset, now - time.monotonic()
+            pipeline.tick(now, self.intake.connected and abs(self._clock_offset - offset) < 60, troubles)
             if alert := self.outage.ending():
                 pipeline.add_alert(alert)
         answered = pipeline.answer_inbox(now)

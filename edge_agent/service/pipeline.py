@@ -98,20 +98,15 @@ class Pipeline:
         self._receipts.write()
         if self._rejects:
             store.put_rejects(self._rejects)
-        if (
-            outputs.wants_commit
-            or changes.readings
-            or changes.assessments
-            or changes.alerts
-            or changes.events
-        ):
-            store.transaction.begin()
-            outputs.queue(store.connection, changes, now)
         dropped = self._upkeep.step()
-        wrote = store.connection.in_transaction
-        store.commit()
-        if wrote:
+        if outputs.wants_commit or changes.readings or changes.alerts or changes.events:
+            store.transaction.begin()
+        if store.connection.in_transaction:
+            outputs.queue(store.connection, changes, now)
+            store.commit()
             outputs.committed()
+        else:
+            store.commit()  # nothing to write, but a read may have failed
         self._committed(changes, dropped)
 
     def _committed(self, changes: Changes, dropped: int) -> None:

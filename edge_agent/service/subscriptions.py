@@ -1,14 +1,17 @@
 """Subscribes so that each message comes once, although filters may overlap."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import combinations, zip_longest
 
-from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
+from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from edge_agent.service.batch import Message
 
 
 class Subscriptions:
@@ -43,8 +46,11 @@ class Subscriptions:
         topics = ", ".join(f"{topic} ({reason})" for topic, reason in self.refused.items())
         return f"The broker refused the subscription to {topics}. Allow it in the broker's access list."
 
-    def is_extra_copy(self, message: MQTTMessage) -> bool:
-        numbers = getattr(message.properties, "SubscriptionIdentifier", None)
+    def is_extra_copy(self, message: Message) -> bool:
+        properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+        with suppress(Exception):  # paho raises many kinds for what a sender got wrong
+            properties.unpack(message.properties)  # type: ignore[no-untyped-call]
+        numbers = getattr(properties, "SubscriptionIdentifier", None)
         if not numbers:
             return False
         granted = (each for each in self.numbers if each not in self.refused)

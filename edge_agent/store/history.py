@@ -1,7 +1,8 @@
 """The engine's journal in SQLite: samples, lives and the log of events."""
 
 import sqlite3
-from collections import Counter
+from collections import Counter, defaultdict
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -15,7 +16,14 @@ _MAX_WAITING = 20_000
 _MAX_CACHED_STREAMS = 100_000
 _COLUMNS = "time, ordinal, value, dated, stated_age, use, life, age, combined, level"
 _PUT_SETTLED = f"REPLACE INTO settled (stream, {_COLUMNS}) VALUES (?{', ?' * 10})"
+_PUT_RECENT = (
+    f"REPLACE INTO recent (shelf, stream, {_COLUMNS}) VALUES (?1 / {STREAMS_ON_A_SHELF}, ?1{', ?' * 10})"
+)
 _NEVER = -1e300
+_RUN = 32  # samples of one stream: half a page
+
+Row = tuple[Any, ...]  # a stream's id, and then those columns
+_stream_of = itemgetter(0)
 
 
 class Stream(msgspec.Struct, gc=False):
@@ -95,23 +103,19 @@ class History:
         if len(self._streams) > _MAX_CACHED_STREAMS:
             self._streams.clear()
             self._streams_by_id.clear()
-        on_shelf = self._shelves()
-        recent: list[tuple[Any, ...]] = []
-        earlier: list[tuple[Any, ...]] = []
+        by_shelf: dict[int, list[Row]] = defaultdict(list)
+        earlier: list[Row] = []
         for sample in waiting:
             key = sample.asset, sample.monitor, sample.signal
             stream = self._streams.get(key) or self._find(key) or self._create(key)
-            (recent if sample.time > stream.settled_until else earlier).append(_row(stream.id, sample))
-        self.transaction.write_all(
-            f"REPLACE INTO recent (shelf, stream, {_COLUMNS})"
-            f" VALUES (?1 / {STREAMS_ON_A_SHELF}, ?1{', ?' * 10})",
-            recent,
-        )
-        on_shelf.update([row[0] // STREAMS_ON_A_SHELF for row in recent])
+            rows = (
+                by_shelf[stream.id // STREAMS_ON_A_SHELF] if sample.time > stream.settled_until else earlier
+            )
+            rows.append(_row(stream.id, sample))
         if earlier:
             self._put_among_settled(earlier)
-        for shelf in [shelf for shelf, count in on_shelf.items() if count >= self.settle_at]:
-            self._settle(shelf)
+        for shelf, rows in by_shelf.items():
+            self._shelve(shelf, rows)
 
     def settle_all(self) -> None:
         self.write_waiting()
@@ -129,7 +133,33 @@ class History:
         self.transaction.write_all(_PUT_SETTLED, [_row(number, sample) for sample in samples])
         self.transaction.write("UPDATE stream SET kept = ? WHERE id = ?", len(samples), number)
 
-    def _put_among_settled(self, rows: list[tuple[Any, ...]]) -> None:
+    def _shelve(self, shelf: int, rows: list[Row]) -> None:
+        on_shelf = self._shelves()
+        streams = set(map(_stream_of, rows))
+        if len(rows) >= _RUN * len(streams) and not on_shelf[shelf]:
+            self._put_runs(rows, streams)
+            return
+        self.transaction.write_all(_PUT_RECENT, rows)
+        on_shelf[shelf] += len(rows)
+        if on_shelf[shelf] >= self.settle_at:
+            self._settle(shelf)
+
+    def _put_runs(self, rows: list[Row], streams: set[int]) -> None:
+        """Many samples of a stream fill pages by themselves, so they need not wait on a shelf."""
+        count = "SELECT count(*), max(time), stream FROM settled WHERE stream = ? AND time > ?"
+        self.transaction.write_all(_PUT_SETTLED, rows)
+        ends = [(number, self._streams_by_id[number].settled_until) for number in streams]
+        self._note_settled([self.transaction.read(count, *end)[0] for end in ends])
+
+    def _note_settled(self, totals: list[tuple[int, float, int]]) -> None:
+        self.transaction.write_all(
+            "UPDATE stream SET kept = kept + ?, settled_until = ? WHERE id = ?", totals
+        )
+        for _, latest, number in totals:
+            if stream := self._streams_by_id.get(number):
+                stream.settled_until = latest
+
+    def _put_among_settled(self, rows: list[Row]) -> None:
         self.transaction.write_all(
             "UPDATE stream SET kept = kept + 1 WHERE id = ?1"
             " AND NOT EXISTS (SELECT 1 FROM settled WHERE stream = ?1 AND time = ?2 AND ordinal = ?3)",
@@ -148,10 +178,7 @@ class History:
             shelf,
         )
         transaction.write("DELETE FROM recent WHERE shelf = ?", shelf)
-        transaction.write_all("UPDATE stream SET kept = kept + ?, settled_until = ? WHERE id = ?", totals)
-        for _, latest, number in totals:
-            if stream := self._streams_by_id.get(number):
-                stream.settled_until = latest
+        self._note_settled(totals)
         del self._shelves()[shelf]
 
     def _shelves(self) -> Counter[int]:
@@ -192,7 +219,7 @@ class History:
 _NULL = float("nan")  # SQLite stores NaN as NULL, and Python binds a float much faster than None
 
 
-def _row(stream: int, sample: Sample) -> tuple[Any, ...]:
+def _row(stream: int, sample: Sample) -> Row:
     return (
         stream,
         sample.time,

@@ -50,7 +50,7 @@ def intake_from(running, monkeypatch):
 
     def connect(**script):
         server = ScriptedBroker(running(socket.create_server(("127.0.0.1", 0))), **script)
-        intake = Intake(parse_config({"mqtt": {"url": server.url}}), ["t"], [], taken.append, bell.ring)
+        intake = Intake(parse_config({"mqtt": {"url": server.url}}), ["t"], [], taken.extend, bell.ring)
 
         def until(condition):
             wait_until(lambda: (intake.maintain(), intake.wait(0, bell), intake.receive(), condition())[-1])

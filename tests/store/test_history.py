@@ -14,6 +14,7 @@ def in_order(samples):
 @pytest.mark.parametrize("seed", range(4))
 def test_it_reads_back_what_the_journal_in_memory_does(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(history, "SETTLE_AT", 25)
+    monkeypatch.setattr(history, "_RUN", 1 + seed)
     draw = random.Random(seed)
     memory = MemoryJournal()
     for restart in range(3):
