@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 # In the order of the work list.
 Status = Literal[
-    "failed", "replace", "maintain", "inspect", "sensor", "agent", "shelved", "continue", "retired"
+    "failed", "replace", "maintain", "inspect", "agent", "sensor", "shelved", "continue", "retired"
 ]
 STATUSES: tuple[Status, ...] = get_args(Status)
 TO_DO = STATUSES[: STATUSES.index("shelved")]
@@ -34,6 +34,7 @@ class Selection(Struct, frozen=True):
     asset: str = ""
     monitor: str = ""
     statuses: tuple[Status, ...] = ()
+    unattached: bool = False  # only alerts that lack an asset or a monitor
 
 
 class Item(Struct):
@@ -42,6 +43,7 @@ class Item(Struct):
     status: Status
     asset: str | None
     monitor: str | None
+    due: float | None
     assessment: Assessment | None
     alert: Alert | None
 
@@ -77,14 +79,21 @@ def _case(subject: str, outcomes: dict[Any, Any]) -> str:
 
 
 _RANK = {status: rank for rank, status in enumerate(STATUSES)}
-_ALERT_SEVERITY = _case("json_extract(CAST(alert.record AS TEXT), '$.action')", SEVERITY)
+_ALERT = "json_extract(CAST(alert.record AS TEXT), '$.{}')".format
+_ASSESSED = "json_extract(CAST(a.record AS TEXT), '$.{}')".format
 # An alert outlasts its cause by the deadband, and the list must agree with what staff were told.
-_WEAR_RANK = _case(
-    f"max(severity, coalesce({_ALERT_SEVERITY}, 0))",
-    {severity: _RANK[action] for action, severity in SEVERITY.items()},
-)
+_SEVERITY = f"max(severity, coalesce({_case(_ALERT('action'), SEVERITY)}, 0))"
+_WEAR_RANK = _case(_SEVERITY, {severity: _RANK[action] for action, severity in SEVERITY.items()})
+_AT_ONCE = f"coalesce({_ALERT('raised')}, {_ASSESSED('time')})"
+# For the same reason, a date doesn't slide past the one that they were given.
+_NO_LATER = f"min(coalesce({{}}, {_AT_ONCE}), coalesce({_ALERT('due')}, 1e18))".format
+_DUE = f"""CASE {_SEVERITY}
+    WHEN {SEVERITY["continue"]} THEN a.due
+    WHEN {SEVERITY["inspect"]} THEN {_NO_LATER("a.due")}
+    WHEN {SEVERITY["replace"]} THEN {_NO_LATER(_ASSESSED("replace_due"))}
+    ELSE {_AT_ONCE} END"""
 _ITEMS = f"""
-    SELECT a.asset, a.monitor, alert.id AS alert, a.due,
+    SELECT a.asset, a.monitor, alert.id AS alert, {_DUE} AS due,
         CASE
             WHEN alert.state = 'shelved' THEN {_RANK["shelved"]}
             WHEN 'retired' = (
@@ -96,7 +105,7 @@ _ITEMS = f"""
     FROM assessment AS a LEFT JOIN alert
         ON alert.asset = a.asset AND alert.monitor = a.monitor AND kind = 'wear' AND state != 'cleared'
     UNION ALL
-    SELECT asset, monitor, id, time, {_case("iif(state = 'shelved', state, kind)", _RANK)}
+    SELECT asset, monitor, id, {_ALERT("raised")}, {_case("iif(state = 'shelved', state, kind)", _RANK)}
     FROM alert WHERE kind != 'wear' AND state != 'cleared'
 """
 
@@ -115,9 +124,10 @@ class Views:
         """Worst first, then soonest due. No read stays open between items."""
         condition, values = _where(selection)
         keys = self._list(
-            tuple[int, str | None, str | None, str | None],
-            f"""SELECT json_array(rank, asset, monitor, alert) AS row FROM ({_ITEMS}) WHERE {condition}
-                ORDER BY rank, due IS NULL, due, asset, monitor LIMIT ? OFFSET ?""",
+            tuple[int, str | None, str | None, str | None, float | None],
+            f"""SELECT json_array(rank, asset, monitor, alert, due) AS row FROM (
+                    SELECT * FROM ({_ITEMS}) WHERE {condition}
+                    ORDER BY rank, due NULLS LAST, asset, monitor LIMIT ? OFFSET ?)""",
             *values,
             limit,
             offset,
@@ -135,9 +145,9 @@ class Views:
                        AND a.monitor = json_extract(value, '$[2]')""",
                 json.encode(batch).decode(),
             )
-            for (rank, asset, monitor, _), (assessment, alert) in zip(batch, records, strict=True):
+            for (rank, asset, monitor, _, due), (assessment, alert) in zip(batch, records, strict=True):
                 if assessment or alert:
-                    yield Item(STATUSES[rank], asset, monitor, assessment, alert)
+                    yield Item(STATUSES[rank], asset, monitor, due, assessment, alert)
 
     def alerts(self, selection: Selection, states: Sequence[str], limit: int = -1) -> Iterator[Alert]:
         """The latest changed first."""
@@ -242,6 +252,8 @@ def _where(selection: Selection) -> tuple[str, list[str]]:
     if selection.monitor:
         tests.append(("monitor = ?", selection.monitor))
     conditions = [condition for condition, _ in tests]
+    if selection.unattached:
+        conditions.append("(asset IS NULL OR monitor IS NULL)")
     if selection.statuses:
         conditions.append(f"rank IN ({', '.join(str(_RANK[status]) for status in selection.statuses)})")
     return " AND ".join(conditions) or "1", [value for _, value in tests]

@@ -19,22 +19,18 @@ class Axis:
     step: float
 
     @classmethod
-    def around(cls, title: str, values: Iterable[float], ticks: int = 5) -> "Axis":
-        """From one round number to another.
+    def over(cls, title: str, low: float, high: float, ticks: int) -> "Axis":
+        """With at most about this many ticks, at round numbers.
 
-        >>> [label for _, label in Axis.around("mm", [0.03, 0.57]).ticks]
+        >>> [label for _, label in Axis.over("mm", 0, 0.66, ticks=5).ticks]
         ['0', '0.2', '0.4', '0.6']
         """
-        finite = [value for value in values if math.isfinite(value)] or [0.0]
-        low, high = min(finite), max(finite)
         if high - low <= max(1e-9 * abs(high), 1e-100):
-            margin = abs(high) / 10 if abs(high) > 1e-100 else 1.0
+            margin = abs(high) / 10 if abs(high) > 1e-99 else 1.0
             low, high = low - (margin if low else 0), high + margin
-        power = 10.0 ** math.floor(math.log10((high - low) / ticks))
-        step = next(
-            size * power for size in (1, 2, 5, 10) if size * power * (ticks + 1) >= high - low + size * power
-        )
-        return cls(title, math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step, step)
+        finest = (high - low) / ticks
+        power = 10.0 ** math.floor(math.log10(finest))
+        return cls(title, low, high, next((size for size in (1, 2, 5) if size * power >= finest), 10) * power)
 
     def share(self, value: float) -> float:
         """Where a value lies, from 0 to 1 if it is on the axis."""
@@ -53,9 +49,9 @@ class Axis:
         if value == 0:
             return "0"
         if largest >= 1e12 or largest < 1e-3:
-            return f"{value:.6g}".replace("e-0", "e-")
+            return f"{value:.12g}".replace("e-0", "e-")
         for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-            if largest >= 10 * size and self.step >= size / 10:
+            if largest >= 30 * size and self.step >= size / 10:
                 return f"{value / size:.6g}{prefix}"
         return f"{value:,.{max(0, -math.floor(math.log10(self.step) + 1e-9))}f}"
 
@@ -77,11 +73,9 @@ class Chart:
     def line(self, style: str, points: Iterable[Point], name: str = "") -> None:
         self._add(style, self._through(points), name)
 
-    def band(
-        self, style: str, xs: Sequence[float], one: Iterable[float], other: Iterable[float], name: str = ""
-    ) -> None:
+    def band(self, style: str, one: Sequence[Point], other: Sequence[Point], name: str = "") -> None:
         """The area between two lines."""
-        outline = self._through([*zip(xs, one, strict=False), *reversed(list(zip(xs, other, strict=False)))])
+        outline = self._through([*one, *reversed(other)])
         self._add(style, outline and f"{outline}Z", name)
 
     def strokes(self, style: str, spans: Iterable[tuple[float, float, float]], name: str = "") -> None:

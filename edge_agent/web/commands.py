@@ -11,9 +11,7 @@ from starlette.responses import JSONResponse, Response
 from edge_agent.config.fields import parse_duration
 from edge_agent.errors import InputError
 from edge_agent.records import EVENTS, Acknowledge, Command, Enter, Event, Reading, Shelve, Undo
-from edge_agent.web.site import body_of, site_of
-
-MAX_NOTE = 500
+from edge_agent.web.site import MAX_NOTE, body_of, site_of
 
 _Body = TypeVar("_Body")
 _Name = Annotated[str, Meta(min_length=1)]

@@ -12,7 +12,7 @@ from starlette.responses import Response
 
 from edge_agent.records import rfc3339
 from edge_agent.store.views import Views
-from edge_agent.web.jobs import Job, job_of
+from edge_agent.web.jobs import job_of
 from edge_agent.web.rendering import stream
 from edge_agent.web.site import selection_of, site_of
 
@@ -64,7 +64,7 @@ def calendar(request: Request) -> Response:
             "REFRESH-INTERVAL;VALUE=DURATION:PT1H",
         )
         for job in map(job_of, views.work(selection)):
-            for task, due in _appointments(job).items():
+            for task, due in job.appointments.items():
                 # The same identity at every fetch, so that a calendar moves an entry and never doubles it.
                 identity = sha256(repr((gateway, job.asset, job.monitor, task)).encode()).hexdigest()[:32]
                 yield _content_lines(
@@ -81,17 +81,6 @@ def calendar(request: Request) -> Response:
         yield _content_lines("END:VCALENDAR")
 
     return stream(request, lines, "text/calendar")
-
-
-def _appointments(job: Job) -> dict[str, float]:
-    if job.assessment is None or job.action == "retired":
-        return {}
-    dates = {"replace": job.assessment.replace_due, "inspect": job.assessment.inspect_due}
-    if job.action in ("replace", "failed"):
-        dates = {"replace": job.due}
-    elif job.action != "continue":
-        dates[job.action] = job.due
-    return {task: due for task, due in dates.items() if due is not None}
 
 
 def _moment(seconds: float) -> str:

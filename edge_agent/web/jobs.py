@@ -16,33 +16,36 @@ class Job(Struct, kw_only=True):
     assessment: Assessment | None
     alert: Alert | None
 
+    @property
+    def appointments(self) -> dict[str, float]:
+        """When each kind of work on the asset is next due, soonest first."""
+        if self.assessment is None or self.action == "retired":
+            return {}
+        # Under a hazard monitor, what is planned is an overhaul.
+        renewal = "replace" if self.assessment.hazard is None else "maintain"
+        dates = {renewal: self.assessment.replace_due, "inspect": self.assessment.inspect_due}
+        if self.action in ("replace", "failed"):
+            dates = {"replace": self.due}
+        elif self.action != "continue":
+            dates[self.action] = self.due
+        return dict(sorted(((task, due) for task, due in dates.items() if due), key=lambda pair: pair[1]))
+
 
 def job_of(item: Item) -> Job:
     assessment, alert = item.assessment, item.alert
     action: Status
     if assessment and (alert is None or SEVERITY[assessment.action] >= SEVERITY[alert.action]):
-        action, reason, due = assessment.action, assessment.reason, _due(assessment, alert)
+        action, reason = assessment.action, assessment.reason
     else:
         assert alert
-        action = alert.action if alert.kind == "wear" else alert.kind
-        reason, due = alert.reason, alert.due or alert.raised
+        action, reason = alert.action if alert.kind == "wear" else alert.kind, alert.reason
     return Job(
         status=item.status,
         action="retired" if item.status == "retired" else action,
         asset=item.asset,
         monitor=item.monitor,
         reason=reason,
-        due=due,
+        due=item.due,
         assessment=assessment,
         alert=alert,
     )
-
-
-def _due(assessment: Assessment, alert: Alert | None) -> float | None:
-    at_once = (alert and alert.raised) or assessment.time
-    if assessment.action in ("maintain", "failed"):
-        return at_once
-    if assessment.action == "replace":
-        return assessment.replace_due or at_once
-    dates = [date for date in (assessment.replace_due, assessment.inspect_due) if date is not None]
-    return min(dates, default=None if assessment.action == "continue" else at_once)

@@ -1,7 +1,6 @@
 """The work list and the agent's own page."""
 
 import math
-from itertools import islice
 
 from msgspec.structs import replace
 from starlette.requests import Request
@@ -9,10 +8,9 @@ from starlette.responses import Response
 
 from edge_agent.store.views import TO_DO, Selection
 from edge_agent.web.access import calendar_key
-from edge_agent.web.commands import MAX_NOTE
 from edge_agent.web.jobs import job_of
 from edge_agent.web.rendering import render
-from edge_agent.web.site import MAX_SEARCH, number_in, selection_of, site_of
+from edge_agent.web.site import number_in, selection_of, site_of
 
 PAGE_SIZE = 50
 
@@ -35,26 +33,19 @@ def work_list(request: Request) -> Response:
         page=page,
         pages=pages,
         filters={key: request.query_params.get(key, "") for key in ("q", "asset", "monitor", "show")},
-        max_search=MAX_SEARCH,
         calendar_key=calendar_key(site.config),
     )
 
 
 def agent(request: Request) -> Response:
     site = site_of(request)
+    faults = Selection(asset=request.query_params.get("asset", ""), unattached=True)
     with site.views() as views:
-        rejects, refits = views.rejects(30), views.refits(20)
-        alerts = views.work(Selection(statuses=("agent", "sensor", "shelved")))
-        # Those that no asset page shows.
-        faults = (
-            job_of(item) for item in alerts if item.alert and (item.alert.kind == "agent" or not item.monitor)
-        )
         return render(
             request,
             "agent.html",
-            faults=list(islice(faults, 20)),
-            rejects=rejects,
-            refits=refits,
+            faults=[job_of(item) for item in views.work(faults, limit=10)],
+            rejects=views.rejects(30),
+            refits=views.refits(20),
             calendar_key=calendar_key(site.config),
-            max_note=MAX_NOTE,
         )

@@ -13,7 +13,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingR
 
 from edge_agent.store.views import Views
 from edge_agent.web import wording
-from edge_agent.web.site import site_of
+from edge_agent.web.site import MAX_NOTE, MAX_SEARCH, site_of
 
 
 def link(path: str, /, **query: object) -> str:
@@ -33,7 +33,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(link=link, LABELS=wording.LABELS)
+_TEMPLATES.globals.update(link=link, LABELS=wording.LABELS, MAX_NOTE=MAX_NOTE, MAX_SEARCH=MAX_SEARCH)
 _TEMPLATES.filters.update(number=wording.number, count=wording.count)
 
 

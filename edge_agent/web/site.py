@@ -18,6 +18,7 @@ from edge_agent.store import connect, inbox
 from edge_agent.store.views import STATUSES, TO_DO, Selection, Status, Views
 
 MAX_BODY = 64 * 1024
+MAX_NOTE = 500
 MAX_SEARCH = 200
 
 _SHOWN: dict[str, tuple[Status, ...]] = {

@@ -26,6 +26,7 @@ _SPANS = (
     ("h", 3600, 1.5),
     ("min", 60, 1),
 )
+_NEAR_DAYS = {-1: "Yesterday", 0: "Today", 1: "Tomorrow"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_DATE = 250e9  # in the year 9892
 
@@ -79,10 +80,15 @@ class Clock:
             return "–"
         then, today = self._local(time), self._local(self.now)
         days = (then.date() - today.date()).days
-        day = {-1: "Yesterday", 0: "Today", 1: "Tomorrow"}.get(days) or (
+        day = _NEAR_DAYS.get(days) or (
             f"{then:%a} {then.day} {then:%b}" if abs(days) < 120 else f"{then.day} {then:%b %Y}"
         )
         return day if days > 7 else f"{day} {then:%H:%M}"
+
+    def phrase(self, time: float | None) -> str:
+        """The date, within a sentence."""
+        date = self.date(time)
+        return date.lower() if date.startswith(tuple(_NEAR_DAYS.values())) else date
 
     def distance(self, time: float | None) -> str:
         if time is None:

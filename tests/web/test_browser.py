@@ -51,7 +51,7 @@ def test_from_the_work_list_to_a_new_life_and_back(live, visit, screen):
 
     submit(page, "Replaced", "Record", Note="new insert")
     expect(page.locator("#heading")).to_contain_text("life 2")
-    expect(page.locator(".verdict")).to_contain_text("No action needed")
+    expect(page.locator(".verdict")).to_contain_text("Nothing is due")
     expect(page.locator(".log")).to_contain_text("new insert")
     assert live.assessment(asset)["life"] == 2
     assert not live.alert(asset)

@@ -38,8 +38,8 @@ def test_the_list_is_worst_first_with_faults_before_what_can_wait(plant):
     plant.engine.trouble("disk", "The disk is full.", time.time())
     plant.execute(Shelve(plant.alert("e")["id"], 3600))
     plant.execute(Event("f", "retired"))
-    assert listed(plant) == ["c", "d", "b", "a", "edge-agent", "e", "a", "f"]
-    assert listed(plant, show="faults") == ["a", "edge-agent"]
+    assert listed(plant) == ["c", "d", "b", "edge-agent", "a", "e", "a", "f"]
+    assert listed(plant, show="faults") == ["edge-agent", "a"]
     assert "5 jobs to do" in plant.text("/")
     assert "The disk is full." in plant.text("/agent")
     assert "It repeats one value." in plant.text("/asset", name="a")
@@ -170,9 +170,9 @@ def test_what_is_not_there_is_a_page_that_says_so(plant, query):
     assert response.status == 404 and b"Go to the work list" in response.data
 
 
-@given(st.lists(st.floats(-1e100, 1e100), min_size=1, max_size=4), st.sampled_from([3, 5, 7]))
+@given(st.lists(st.floats(-1e100, 1e100), min_size=1, max_size=4), st.sampled_from([5, 7, 8]))
 def test_an_axis_holds_its_values_with_a_few_distinct_labels(values, ticks):
-    axis = Axis.around("x", values, ticks)
+    axis = Axis.over("x", min(values), max(values), ticks)
     labels = [label for _, label in axis.ticks]
     assert all(-1e-6 <= axis.share(value) <= 1 + 1e-6 for value in values)
-    assert 2 <= len(set(labels)) == len(labels) <= ticks + 3
+    assert 2 <= len(set(labels)) == len(labels) <= ticks + 1

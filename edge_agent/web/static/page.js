@@ -132,5 +132,7 @@ document.addEventListener("submit", (event) => {
 });
 document.addEventListener("visibilitychange", refresh);
 byId("filters")?.addEventListener("input", filter);
+const canonical = document.querySelector("link[rel=canonical]");
+if (canonical) history.replaceState(null, "", canonical.href);
 followPointer();
 timer = setTimeout(refresh, REFRESH_MS);
