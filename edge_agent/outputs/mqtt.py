@@ -94,7 +94,6 @@ class MqttOutput(Output):
                 connection.close()
 
     def _encode(self, alert: Alert) -> bytes:
-        # Agents share the topic, and each gives its own ids.
         return json.encode(alert.to_dict() | {"gateway": self._gateway})
 
     def _publish(self, messages: list[tuple[str, bytes]], *, retain: bool) -> tuple[Reject, ...]:

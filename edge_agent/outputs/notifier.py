@@ -12,9 +12,9 @@ from edge_agent.config import Config
 from edge_agent.outputs import pacing
 from edge_agent.outputs.base import Output, Round
 from edge_agent.outputs.pacing import Sent
-from edge_agent.outputs.targets import Target
+from edge_agent.outputs.targets import PartlySentError, Target
 from edge_agent.outputs.wording import Wording
-from edge_agent.records import Alert, Changes, Outgoing
+from edge_agent.records import Alert, Changes, Outgoing, Reject
 from edge_agent.store.outbox import Outbox
 
 MOST_IN_A_DIGEST = 10_000
@@ -72,9 +72,14 @@ class Notifier(Output):
         if plan.wait > 0:
             return Round(again_in=plan.wait)
         batch = self._outbox.waiting(MOST_IN_A_DIGEST) if plan.digest else waiting[:1]
-        self._target.send(self._wording.digest([json.decode(each.payload, type=Alert) for each in batch]))
+        message = self._wording.digest([json.decode(each.payload, type=Alert) for each in batch])
+        refused: tuple[Reject, ...] = ()
+        try:
+            self._target.send(message)
+        except PartlySentError as error:
+            refused = (Reject(time.time(), self.name, str(error), message.title),)
         now = time.time()
         history = [*pacing.recent(history, now), Sent(now, len(batch), plan.digest)]
-        self._outbox.delivered(batch, memo=json.encode(history))
+        self._outbox.delivered(batch, memo=json.encode(history), rejects=refused)
         self._first_came = None
-        return Round(sent=True)
+        return Round(sent=True, refused=refused)

@@ -20,10 +20,18 @@ LONGEST_MESSAGE = 1_000_000
 _sending = threading.local()
 
 
-def _keep_only_the_status(record: logging.LogRecord) -> bool:
-    if found := re.search(r"error=([1-5]\d\d)\b", record.getMessage()):
+def _note_and_drop(record: logging.LogRecord) -> bool:
+    """Apprise's log is the only place that tells how a message fared, and it may quote the URL."""
+    said = record.getMessage()
+    if said.startswith("Sent "):
+        _sending.reached_someone = True
+    elif found := re.search(r"error=([1-5]\d\d)\b", said):
         _sending.status = int(found[1])
     return False
+
+
+class PartlySentError(DeliveryError):
+    """Trying again would repeat the message to those who have it, for as long as one address is wrong."""
 
 
 class Target:
@@ -33,8 +41,8 @@ class Target:
         import apprise  # 35 MB, so only where it is used
 
         # Both libraries log URLs, and a notifier's URL is its password.
-        logging.getLogger("apprise").addFilter(_keep_only_the_status)
-        logging.getLogger("apprise").setLevel(logging.WARNING)
+        logging.getLogger("apprise").addFilter(_note_and_drop)
+        logging.getLogger("apprise").setLevel(logging.INFO)
         logging.getLogger("urllib3").setLevel(logging.ERROR)
         self.table, self.name = table, name
         # With a time limit of its own, Apprise would send from a pool that all targets share and
@@ -57,9 +65,13 @@ class Target:
 
     def send(self, message: Message) -> None:
         """Blocks until the service has taken it, or raises DeliveryError."""
-        _sending.status = None
+        _sending.status, _sending.reached_someone = None, False
         if self._apprise.notify(message.body, message.title, message.tone, body_format="text"):
             return
+        if _sending.reached_someone:
+            raise PartlySentError(
+                f"A message to {self.name} reached only some of its recipients. Check their addresses."
+            )
         if status := _sending.status:
             fault = status in (401, 403, 404)
             cure = " Check its `url` in [[notify]]." if fault else ""

@@ -38,7 +38,7 @@ class Wording:
             "Note": alert.note,
         }
         body = "\n".join(f"{label}: {one_line(text)}" for label, text in lines.items() if text)
-        footer = f"Alert {one_line(alert.id)} from {self._gateway}, {self._date(alert.time)}".rstrip(", ")
+        footer = f"Alert {alert.id}, {self._date(alert.time)}".rstrip(", ")
         return self._fit(title, [f"{body}\n\n{footer}", one_line(alert.reason)], _tone(alert))
 
     def digest(self, alerts: Sequence[Alert]) -> Message:
@@ -52,7 +52,9 @@ class Wording:
         return self._fit(title, self._digest_bodies(latest, groups), _tone(latest[0]))
 
     def _digest_bodies(self, alerts: list[Alert], groups: list[tuple[str, list[Alert]]]) -> Iterator[str]:
-        yield "\n\n".join(f"{self._headline(alert)}\n{one_line(alert.reason)}" for alert in alerts)
+        yield "\n\n".join(
+            f"{self._headline(alert)}\n{one_line(alert.reason)}\nAlert {alert.id}" for alert in alerts
+        )
         yield "\n".join(map(self._headline, alerts))
         yield "\n".join(f"{label.capitalize()}: {self._names(group)}" for label, group in groups)
 

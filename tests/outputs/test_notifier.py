@@ -48,6 +48,14 @@ def test_names_stay_text_in_mail(start_gateway, mail_server):
     assert mail.get_content_type() == "text/plain"
 
 
+def test_one_wrong_address_does_not_flood_the_others(start_gateway, mail_server):
+    gateway = start_gateway(notify=[{"url": f"{mail_server.notify_url},unknown@example.com"}])
+    gateway.commit(alerts=[alert("mill-1"), alert("mill-2")])
+    gateway.drain("mailto")
+    assert [mail["Subject"][:14] for mail in mail_server.messages] == ["Replace mill-1", "Replace mill-2"]
+    assert "only some of its recipients" in gateway.outputs.troubles()["output/mailto/refused"]
+
+
 def test_alerts_are_routed_by_asset_action_and_kind(start_gateway, webhook):
     routes = {
         "all": {},

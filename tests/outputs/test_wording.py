@@ -13,13 +13,13 @@ def wording(room=100_000):
 
 
 def test_one_alert():
-    assert wording().single(alert(id="17")) == (
+    assert wording().single(alert(id="hall-1-17")) == (
         "Replace mill-3 (wear) by Mon 2 Mar 2026 15:00 CET",
         "Asset: mill-3 (wear)\n"
         "Action: replace\n"
         "When: by Mon 2 Mar 2026 15:00 CET\n"
         "Why: It reaches 0.6 mm in about 30 h.\n\n"
-        "Alert 17 from hall-1, Sun 1 Mar 2026 13:00 CET",
+        "Alert hall-1-17, Sun 1 Mar 2026 13:00 CET",
         "failure",
     )
 

@@ -64,7 +64,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class MailServer:
-    """An SMTP server. `messages` are EmailMessages: see `["Subject"]` and `.get_content()`."""
+    """An SMTP server. `messages` are EmailMessages: see `["Subject"]` and `.get_content()`.
+
+    It refuses the recipient unknown@example.com.
+    """
 
     def __init__(self):
         self.port = free_port()
@@ -80,6 +83,12 @@ class MailServer:
 
     def __exit__(self, *_):
         self._controller.stop()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802 - aiosmtpd's name
+        if address.startswith("unknown@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):  # noqa: N802 - aiosmtpd's name
         self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
