@@ -104,10 +104,15 @@ class HeaderFinder:
         return len({key for text in texts for key in _keys(tidy(text)) if key in self._known})
 
     def find(self, sheet: Sheet, warn: Warn) -> Header:
-        def likeness(at: int) -> tuple[bool, int, int]:
+        def likeness(at: int) -> tuple[bool, bool, int, int]:
             row = sheet.rows[at]
             words = sum(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in row)
-            return words > 1, self.known_headers(row), words
+            # A row such as "Asset, 7, Date, 2026-03-01" is a label above the table.
+            figures = sum(
+                any(map(str.isdigit, text)) for text in map(str, row) if not any(map(str.isalpha, text))
+            )
+            known = self.known_headers(row)
+            return words > 1, known > 0, max(known - figures, 0), words
 
         at = max(range(min(len(sheet.rows), _HEADER_WITHIN)), key=likeness)
         if not likeness(at)[0]:
@@ -150,9 +155,8 @@ class HeaderFinder:
         if not {"signal", "value"} <= roles.keys():
             roles.pop("signal", None)
             roles.pop("value", None)
-            # Beside `value`, a unit is the measurement's. Otherwise it is the usual word for a test piece.
-            if "asset" not in roles and (unit := same_name("unit", header.names)):
-                roles["asset"] = unit[0]
+        if "asset" not in roles and "asset" not in self._given:
+            _guess_vague_asset(header, sheet)
         for role, name in self._given.items():
             # An events file may keep the usual headers, while the readings need the option.
             if role not in roles and ("event" not in roles or role == "asset"):
@@ -166,3 +170,14 @@ class HeaderFinder:
                 f"{sheet.place}: no column is headed age or time. Name one with --age-column or "
                 f"--time-column. The columns are {header.listed()}."
             )
+
+
+def _guess_vague_asset(header: Header, sheet: Sheet) -> None:
+    """An "id" may also number the rows, and a "unit" may be mm: an asset's name differs and comes again."""
+    rows = sheet.rows[header.at + 1 :]
+    for name in ("id", "name") if "value" in header.roles else ("unit", "id", "name"):
+        for column in same_name(name, header.names):
+            names = [row[column] for row in rows if column < len(row)]
+            if 1 < len(set(names)) < len(names):
+                header.roles["asset"] = column
+                return

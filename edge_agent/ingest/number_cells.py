@@ -171,8 +171,10 @@ class NumberReader:
         if self._given:
             return self._given
         marks = _proven(column) or self._marks_in_table
-        if not marks and "," not in column and self._separator != ";":
-            return "."
+        if not marks:
+            # Semicolons go with decimal commas. A mark that goes against the separator stays in doubt.
+            usual, other = ",." if self._separator == ";" else ".,"
+            return None if other in column else usual
         return next(iter(marks)) if len(marks) == 1 else None
 
     @cached_property

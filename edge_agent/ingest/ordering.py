@@ -1,5 +1,6 @@
 """Puts the rows of tables in the order in which things happened."""
 
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
@@ -14,7 +15,6 @@ from edge_agent.records import Event, Reading
 Row = list[Reading] | Event
 
 _ENDINGS = ("replaced", "failed", "retired")
-_NEAR_ZERO = 0.34  # of the age reached before
 _SHUFFLED = 0.25  # the share of steps against the table's direction
 
 
@@ -32,16 +32,27 @@ class Line(Struct, gc=False):
 
 
 def in_order(readings: list[Line], events: list[Line], warn: Warn) -> list[Row]:
-    """By time where all readings have one, and otherwise asset by asset."""
+    """By time where all readings have one, and otherwise asset by asset.
+
+    Assets go by name, so that the order of a table's rows changes no result.
+    """
     _mark_lives(readings, warn)
     assets: dict[str, tuple[list[Line], list[Line]]] = {}
     for kind, lines in enumerate((readings, events)):
         for line in lines:
             (assets.get(line.asset) or assets.setdefault(line.asset, ([], [])))[kind].append(line)
-    ordered = [line for own, its_events in assets.values() for line in _with_events(_sorted(own), its_events)]
+    ordered: list[Line] = []
+    for asset in sorted(assets, key=_natural):
+        own, its_events = assets[asset]
+        ordered += _with_events(_sorted(own), its_events)
     if all(line.time is not None for line in ordered):
         ordered.sort(key=attrgetter("time"))
     return _rows(ordered)
+
+
+def _natural(name: str) -> tuple[list[str], str]:
+    """Puts tool 2 before tool 10."""
+    return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
 
 
 def _mark_lives(readings: list[Line], warn: Warn) -> None:
@@ -54,56 +65,67 @@ def _mark_lives(readings: list[Line], warn: Warn) -> None:
     falls, rises = sum(step < 0 for step in steps), sum(step > 0 for step in steps)
     if not falls or min(falls, rises) > _SHUFFLED * (falls + rises):
         return
-    restarted = []
+    restarted, doubtful = [], []
     for lines in by_series.values():
         if falls > rises:
             lines.reverse()
-        for life, (start, end) in enumerate(pairwise([*_restarts(lines), len(lines)]), 1):
-            restarted.append(lines[start])
+        climbs = _second_climbs(lines)
+        restarts = [at for at in climbs if _is_near_zero(*(line.age for line in lines[at - 2 : at + 1]))]
+        restarted += [lines[at] for at in restarts]
+        doubtful += [lines[at] for at in sorted(set(climbs) - set(restarts))]
+        for life, (start, end) in enumerate(pairwise([*restarts, len(lines)]), 1):
             for line in lines[start:end]:
                 line.life = life
-    if undated := [line for line in restarted if line.time is None]:
+    _announce(restarted, "starts again, so a new life begins", warn)
+    _announce(
+        doubtful, "goes back, but not to near 0, so it is sorted as one life. Name each part apart", warn
+    )
+
+
+def _is_near_zero(earlier: float, reached: float, age: float) -> bool:
+    """As the engine judges it, since it is the engine that starts the life."""
+    return age <= min(0.5 * reached, max(0.1 * reached, 3 * (reached - earlier)))
+
+
+def _announce(lines: list[Line], what: str, warn: Warn) -> None:
+    if undated := [line for line in lines if line.time is None]:
         first = undated[0]
-        others = f", as at {len(undated) - 1} other rows" if len(undated) > 1 else ""
+        others = f" (and in {len(undated) - 1:,} more)" if len(undated) > 1 else ""
         warn(
-            str(
-                first.sheet.fault(
-                    first.at, f"the age of {first.asset!r} starts again, so a new life begins{others}"
-                )
-            )
+            f"{first.sheet.place}, row {first.sheet.numbers[first.at]}{others}: "
+            f"the age of {first.asset!r} {what}."
         )
 
 
-def _restarts(lines: list[Line]) -> list[int]:
+def _second_climbs(lines: list[Line]) -> list[int]:
+    """Where the age falls, and then climbs again over ages that it has been through."""
     ages = [line.age for line in lines]
     falls = [at for at in range(1, len(ages)) if ages[at] < ages[at - 1]]
     if not falls or (texts := [f"{age:.15g}" for age in ages]) == sorted(texts):
         return []
-    restarts, start = [], 0
-    for at in falls:
-        carries_on = at + 1 < len(ages) and ages[at] <= ages[at + 1] < ages[at - 1]
-        if carries_on and at - start > 1 and ages[at] <= _NEAR_ZERO * ages[at - 1]:
-            restarts.append(start := at)
-    if 2 * len(restarts) < len(falls):
+    climbs = [
+        at
+        for before, at in pairwise([0, *falls])
+        if at - before > 1 and at + 1 < len(ages) and ages[at] <= ages[at + 1] <= ages[at - 1]
+    ]
+    if 2 * len(climbs) < len(falls):
         return []
     # Neither an earlier file given last nor the same rows given twice is another life.
-    bounds = [0, *restarts, len(ages)]
+    bounds = [0, *climbs, len(ages)]
     return [
         at
         for before, at, end in zip(bounds, bounds[1:], bounds[2:], strict=False)
-        if ages[end - 1] > ages[before] and not _repeats(lines[before:at], lines[at:end])
+        if ages[end - 1] > ages[before] and not _is_copy(lines[before:at], lines[at:end])
     ]
 
 
-def _repeats(earlier: list[Line], later: list[Line]) -> bool:
+def _is_copy(earlier: list[Line], later: list[Line]) -> bool:
+    """Two exports may overlap. Within one table, lives may wear alike, so only a whole repeat is a copy."""
+    if earlier[0].sheet is later[0].sheet and len(earlier) != len(later):
+        return False
     rows = {line.age: line.row for line in earlier}
     same = [rows[line.age] == line.row for line in later if line.age in rows]
-    return len(same) > 1 and all(same) and not _ends_differently(earlier, later)
-
-
-def _ends_differently(earlier: list[Line], later: list[Line]) -> bool:
-    """Equal readings in one table are a second life that wore alike, unless they are a whole copy."""
-    return earlier[0].sheet is later[0].sheet and len(earlier) != len(later)
+    return len(same) > 1 and all(same)
 
 
 def _sorted(lines: list[Line]) -> list[Line]:
@@ -145,12 +167,16 @@ def _with_events(readings: list[Line], events: list[Line]) -> list[Line]:
     return merged + readings[done:]
 
 
+def _is_reset(before: float, age: float) -> bool:
+    return age < before and age <= before / 2
+
+
 class _AgePlacer:
     """Gives each event, in the order listed, to the next life that it can belong to."""
 
     def __init__(self, readings: list[Line]) -> None:
         self._readings = readings
-        resets = [at for at in range(1, len(readings)) if readings[at].age < readings[at - 1].age / 2]
+        resets = [at for at in range(1, len(readings)) if _is_reset(readings[at - 1].age, readings[at].age)]
         self._lives = list(pairwise([0, *resets, len(readings)]))
         self._life = 0
         self._ending: Line | None = None
@@ -178,7 +204,7 @@ def _among_equals(readings: Sequence[Line], event: Line, by: str, start: int, en
     if event.row.event == "installed":
         return first
     equals = readings[first:last]
-    if len(equals) < 1:
+    if not equals:
         return last
     if all(line.sheet is event.sheet for line in equals):
         return first + sum(line.at <= event.at for line in equals)

@@ -9,7 +9,7 @@ from typing import TypeVar
 from edge_agent.errors import InputError
 from edge_agent.ingest.data_rows import data_rows
 from edge_agent.ingest.events import MAX_NOTE_LENGTH, event_name
-from edge_agent.ingest.headers import Header, same_name
+from edge_agent.ingest.headers import Header, listed, same_name
 from edge_agent.ingest.layout import Layout
 from edge_agent.ingest.names import clean_name, shown
 from edge_agent.ingest.number_cells import (
@@ -128,6 +128,7 @@ class Table:
             cells = [self._columns[column][row] for row in rows]
             if numeric_only and not mostly_numeric(cells):
                 continue
+            self._check_unit(rows)
             try:
                 values = self._numbers.read(cells)
             except CellError as error:
@@ -138,6 +139,14 @@ class Table:
                     found = [Reading(asset, name, value, time, age)]
                     lines.append(Line(asset, time, age, found, self._sheet, self._kept[row], name))
         return self._checked(sorted(lines, key=lambda line: line.at))
+
+    def _check_unit(self, rows: list[int]) -> None:
+        for column in same_name("unit", self._header.names) or same_name("units", self._header.names):
+            units = {str(self._columns[column][row]).strip().casefold(): row for row in reversed(rows)}
+            units.pop("", None)
+            if len(units) > 1 and column not in self._roles.values():
+                message = f"one signal is given in {listed(sorted(units))}. Convert it to one unit"
+                raise self._fault(max(units.values()), column, message)
 
     def _checked(self, lines: list[Line]) -> list[Line]:
         for line in lines:

@@ -2,6 +2,7 @@ import csv
 import random
 from contextlib import suppress
 from datetime import date, datetime, time
+from operator import itemgetter
 from zoneinfo import ZoneInfo
 
 import openpyxl
@@ -15,7 +16,7 @@ from edge_agent.ingest.tables import Layout, read_history
 from edge_agent.records import Event, rfc3339
 
 PLAIN = "asset,age,wear\nFräse 1,250,0.125\nFräse 1,1000,0.5\nB,10,1250.5\n"
-EXPECTED = [("Fräse 1", 250, 0.125), ("Fräse 1", 1000, 0.5), ("B", 10, 1250.5)]
+EXPECTED = [("B", 10, 1250.5), ("Fräse 1", 250, 0.125), ("Fräse 1", 1000, 0.5)]
 
 
 class Reader:
@@ -69,6 +70,7 @@ def wear(*cells):
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",,\n", "\n,,\n", "\n  \n")),
         *(PLAIN.replace(",", separator) for separator in (";", "\t", "|", " , ")),
         PLAIN.replace(",", ";").replace(".", ","),
+        "Machine,7,Date,2026-03-01,Time,8:00,Test,2\n" + PLAIN,
         "sep=;\n" + PLAIN.replace(",", ";"),
         "Wear report, spring\nDate:,2026-03-01\n\n" + PLAIN + "\nAverage,420,417\nSigned: the lab\n",
         PLAIN.replace("asset,age,wear", " ASSET ,Age (h),Wear [mm]"),
@@ -93,7 +95,11 @@ def test_the_same_table_as_people_save_it(read, content):
 
 
 def test_spaces_as_separators(read):
-    assert read("unit  cycle wear\n1   1  0.5\n1  2 0.6\n") == [("1", 1, 0.5), ("1", 2, 0.6)]
+    assert read("unit  cycle wear\n1   1  0.5\n1  2 0.6\n2 1 0\n") == [
+        ("1", 1, 0.5),
+        ("1", 2, 0.6),
+        ("2", 1, 0),
+    ]
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Насос главный", "cp1251"), ("主轴轴承一号", "gb18030")])
@@ -133,6 +139,7 @@ def test_thousands_or_decimals_is_a_question(read):
     assert read(wear("1,234"), decimal="comma")[0][2] == 1.234
     assert read(wear("1,234"), decimal="point")[0][2] == 1234
     assert read(wear("1,234", "0,5"))[0][2] == 1.234
+    assert read("asset;age;wear\nA;1;1,234\n")[0][2] == 1.234
     assert read(wear("1.234", "2.345"))[0][2] == 1.234
 
 
@@ -183,6 +190,8 @@ def test_no_hour_is_lost_when_the_clocks_go_back(read, step, arrange):
         ("asset,age,wear\nA,1,0,5\n", "row 2: '5' is under no header"),
         ("asset,age,wear\nA,1,2\n,2,3\n", "row 3: the asset's name is missing"),
         ("asset,age,wear\nA,1,2\nA,,3\n", "row 3: it has neither"),
+        ("asset,age,signal,value,unit\nA,1,wear,1,mm\nA,2,wear,900,um\n", "row 3.*one unit"),
+        ("asset;age;wear\nA;1;1.234\n", "row 2.*--decimal"),
         ("asset,age,wear\nA,-1,2\n", "row 2: the age -1"),
         ("asset,time,wear\nA,2026-01-01,2\nA,1970-01-01,3\n", "row 3.*clock that was not set"),
         ('asset,age,wear,note\nA,1,2,"open\nA,2,3,x\nA,3,4,y\n', "row 2: a quotation mark"),
@@ -311,7 +320,7 @@ def test_any_row_order(read, seed):
 def test_a_counter_that_starts_again_keeps_its_lives_apart(read):
     ages = [1, 2, 3, 4, 5, 1, 2, 3, 4, 1, 2, 3]
     assert read.story(aged(*ages)) == list(range(12))
-    assert "row 7: the age of 'A' starts again" in read.warnings[0]
+    assert "row 7 (and in 1 more): the age of 'A' starts again" in read.warnings[0]
     assert read.story(aged(*ages[::-1])) == list(range(12))[::-1]
     events = "asset,age,event\nA,5.5,failure\nA,2,maintained\nA,4,suspension\n"
     assert read.story(aged(*ages), events=events) == [
@@ -331,6 +340,20 @@ def test_a_counter_that_starts_again_keeps_its_lives_apart(read):
         10,
         11,
     ]
+
+
+def test_ages_that_go_back_only_part_of_the_way_are_announced(read):
+    assert [age for _, age, _ in read(aged(50, 100, 150, 200, 120, 130))] == [50, 100, 120, 130, 150, 200]
+    assert "row 6: the age of 'A' goes back" in read.warnings[0]
+
+
+def test_an_id_is_the_asset_unless_it_numbers_the_rows(read):
+    assert [asset for asset, *_ in read("id,age,wear\n1,1,2\n1,2,3\n2,1,2\n")] == ["1", "1", "2"]
+    assert [asset for asset, *_ in read("id,age,wear,unit\n1,1,2,mm\n2,2,3,mm\n")] == ["table", "table"]
+
+
+def test_assets_go_by_name_whatever_their_order(read):
+    assert [asset for asset, *_ in read("asset,age,wear\nT10,1,1\nT9,1,1\nA,1,1\n")] == ["A", "T9", "T10"]
 
 
 def test_a_file_given_twice_is_not_a_second_life(read):
@@ -386,7 +409,8 @@ def test_the_public_data_loads_as_it_is(public_data):
         expected = [
             (asset, float(age), float(cell)) for asset, age, *cells in lines for cell in cells if cell
         ]
-        assert [(r.asset, r.age, r.value) for row in rows if isinstance(row, list) for r in row] == expected
+        found = [(r.asset, r.age, r.value) for row in rows if isinstance(row, list) for r in row]
+        assert sorted(found, key=itemgetter(0)) == sorted(expected, key=itemgetter(0))
         endings = len(events.read_text().splitlines()) - 1 if events.exists() else 0
         assert sum(isinstance(row, Event) for row in rows) == endings
         assert not warnings
