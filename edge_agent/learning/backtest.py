@@ -5,21 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.config.build import build_costs, build_model
+from edge_agent.config.build import build_costs
 from edge_agent.config.monitor import Monitor
+from edge_agent.decisions.costs import Costs
 from edge_agent.errors import InputError
-from edge_agent.learning.baselines import Series, alarm_trials, best_level, fixed_age
+from edge_agent.learning.baselines import fixed_age, fixed_alarm
 from edge_agent.learning.fit import fit
 from edge_agent.learning.lives import PastLife
 from edge_agent.learning.options import Options, Progress, no_progress, part_of
 from edge_agent.learning.playback import Playback
-from edge_agent.learning.results import Backtest, Baseline, Fit, Prediction, Scores, Trial
-from edge_agent.learning.scoring import FOLDS, prediction_points, scores_of
+from edge_agent.learning.results import Backtest, Fit, Prediction, Scores, Trial
+from edge_agent.learning.scoring import FOLDS, prediction_points, scores_of, split
 from edge_agent.learning.truth import lone_crossings, true_lives
 from edge_agent.records import Action
 
 _ENOUGH_SCORED = 8
-_LOOKS = 100  # in the usual life of a part that has no readings
+_LOOKS = 100  # in a life, where not every reading is assessed or there are none
 
 
 def backtest(lives: Sequence[PastLife], options: Options, progress: Progress = no_progress) -> Backtest:
@@ -37,13 +38,13 @@ def backtest(lives: Sequence[PastLife], options: Options, progress: Progress = n
         told("Running the held-out lives", 0.8)
         trials[fold::FOLDS] = _run(fits[-1].monitor, trials[fold::FOLDS])
     monitors = [found.monitor for found in fits]
-    costs = build_costs(monitors[0])
+    costs = _costs(monitors[0])
     progress("Scoring", 1.0)
     return Backtest(
         scores=scores_of(trials, costs),
         trials=tuple(trials),
         fixed_age=fixed_age(trials, costs),
-        fixed_alarm=_fixed_alarm(trials, monitors) if all(monitor.signals for monitor in monitors) else None,
+        fixed_alarm=fixed_alarm(trials, monitors, costs),
         unit=options.unit,
         replace_cost=costs.replace,
         failure_cost=costs.failure,
@@ -55,13 +56,13 @@ def score(monitor: Monitor, lives: Sequence[PastLife], options: Options) -> Scor
     """A given monitor's scores, against the truths that `backtest` has with these options."""
     truths = true_lives(lives, options)
     trials = [Trial(life, truth) for life, truth in zip(_looked_at(lives, truths), truths, strict=True)]
-    return scores_of(_run(monitor, trials), build_costs(monitor))
+    return scores_of(_run(monitor, trials), _costs(monitor))
 
 
 def _check(truths: Sequence[float | None], options: Options) -> None:
     if len(truths) < 2:
         raise InputError(
-            f"a backtest holds lives out, so it needs at least 2, and there {'is 1' if truths else 'are none'}. "
+            "a backtest holds lives out, so it needs at least 2. "
             "Add more assets, or give --events that say when parts were replaced."
         )
     if not any(truths):
@@ -87,83 +88,58 @@ def _looked_at(lives: Sequence[PastLife], truths: Sequence[float | None]) -> lis
 
 def _fit_without(fold: int, lives: Sequence[PastLife], options: Options, progress: Progress) -> Fit:
     try:
-        return fit([life for at, life in enumerate(lives) if at % FOLDS != fold], options, progress)
+        return fit(split(lives, fold)[0], options, progress)
     except InputError as error:
         raise InputError(f"with a quarter of the lives held out for the test, {error}") from None
+
+
+def _overhauls(monitor: Monitor) -> bool:
+    """A hazard monitor's maintenance is an overhaul, and so counts as its replacement."""
+    return monitor.model is not None and monitor.model.kind == "hazard"
+
+
+def _costs(monitor: Monitor) -> Costs:
+    costs = build_costs(monitor)
+    return costs._replace(replace=costs.maintain) if _overhauls(monitor) else costs
 
 
 def _run(monitor: Monitor, trials: Sequence[Trial]) -> list[Trial]:
     if not trials:
         return []
     playback = Playback(monitor, trials[0].life)
-    # A hazard monitor's maintenance is an overhaul, and so its replacement.
-    hazard = monitor.model is not None and monitor.model.kind == "hazard"
-    renewals: set[Action] = {"replace", "failed", "maintain"} if hazard else {"replace", "failed"}
+    renewals: set[Action] = (
+        {"replace", "failed", "maintain"} if _overhauls(monitor) else {"replace", "failed"}
+    )
     return [replace(_run_life(playback, trial, renewals), monitor=monitor) for trial in trials]
 
 
 def _run_life(playback: Playback, trial: Trial, renewals: set[Action]) -> Trial:
-    life, true_life = trial.life, trial.true_life
-    if not true_life:
-        return trial
+    life, end = trial.life, trial.end_age
     playback.restart(life)
-    points = list(prediction_points(life.ages, true_life))
+    points = list(prediction_points(life.ages, end)) if trial.true_life else []
     predictions, replaced_at = [], None
-    for age in np.unique(life.ages[life.ages < true_life]).tolist():
+    ages = np.unique(life.ages[life.ages < end]).tolist()
+    # Of a life that is not scored, it only matters whether it was replaced at all.
+    for age in ages if trial.true_life else ages[:: -1 - len(ages) // _LOOKS][::-1]:
         shares = [share for share, at in points if at == age]
-        playback.advance(age)
         if replaced_at is None or shares:
+            playback.advance(age)
             advice = playback.advice()
             quantiles = (advice.rul_p05, advice.rul_p50, advice.rul_p95)
-            predictions += [Prediction(share, age, true_life - age, *quantiles) for share in shares]
+            predictions += [Prediction(share, age, end - age, *quantiles) for share in shares]
             if replaced_at is None and advice.action in renewals:
                 replaced_at = age
     return replace(trial, predictions=tuple(predictions), replaced_at=replaced_at)
 
 
-def _fixed_alarm(trials: Sequence[Trial], monitors: Sequence[Monitor]) -> Baseline:
-    """Each fold's alarm watches the value that its own monitor does."""
-    costs, ruled, held_out = build_costs(monitors[0]), [], []
-    for fold, monitor in enumerate(monitors):
-        series = dict(zip(_scored(trials), _watched(monitor, trials), strict=True))
-        tested = [(trials[at], one) for at, one in series.items() if at % FOLDS == fold]
-        limit = monitor.limit and _sign(monitor) * monitor.limit.mean
-        ruled += alarm_trials([one for at, one in series.items() if at % FOLDS != fold], tested, limit, costs)
-        held_out += [one for _, one in tested]
-    level = best_level(held_out, costs)
-    return Baseline(level and _sign(monitors[0]) * level, scores_of(ruled, costs))
-
-
-def _scored(trials: Sequence[Trial]) -> list[int]:
-    return [at for at, trial in enumerate(trials) if trial.true_life]
-
-
-def _sign(monitor: Monitor) -> int:
-    return -1 if monitor.falling else 1
-
-
-def _watched(monitor: Monitor, trials: Sequence[Trial]) -> list[Series]:
-    combine, found = build_model(monitor).combine, []
-    for trial in trials:
-        if trial.true_life:
-            rows = trial.life.held()[:, [trial.life.signals.index(signal) for signal in monitor.signals]]
-            known = (
-                {s: v for s, v in zip(monitor.signals, row, strict=True) if v == v} for row in rows.tolist()
-            )
-            values = np.array([combine(latest) for latest in known], dtype=float)
-            given = ~np.isnan(values)
-            found.append(Series(trial.life.ages[given], _sign(monitor) * values[given], trial.true_life))
-    return found
-
-
 def _warnings(trials: Sequence[Trial], fits: Sequence[Fit], options: Options) -> list[str]:
-    scored, warnings = len(_scored(trials)), []
+    scored, warnings = sum(bool(trial.true_life) for trial in trials), []
     if scored < _ENOUGH_SCORED:
-        warnings.append(f"Only {scored} of {len(trials)} lives can be scored, so these figures are rough.")
+        warnings.append(f"Only {scored} of the lives can be scored, so these figures are rough.")
     elif scored < len(trials) / 2:
         warnings.append(
-            f"Only {scored} of {len(trials)} lives were seen to fail. The others are not scored, so the figures "
-            "lean towards short lives, and leave out the cost of replacing the others early."
+            f"Only {scored:,} of {len(trials):,} lives were seen to fail. The others are not scored, so the "
+            "figures lean towards short lives, and leave out the cost of replacing the others early."
         )
     if not any(trial.predictions for trial in trials):
         warnings.append("No life has two readings before 90% of it, so no prediction could be tested.")

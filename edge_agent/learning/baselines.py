@@ -8,37 +8,77 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from edge_agent.config.build import build_model
+from edge_agent.config.monitor import Monitor
 from edge_agent.decisions.costs import Costs
 from edge_agent.learning.hazard.exposure import exposure_of
 from edge_agent.learning.hazard.weibull import fit_weibull
 from edge_agent.learning.lives import PastLife
 from edge_agent.learning.results import Baseline, Prediction, Trial
-from edge_agent.learning.scoring import FOLDS, prediction_points, scores_of
+from edge_agent.learning.scoring import FOLDS, prediction_points, scores_of, split
 from edge_agent.models.base import Floats
 from edge_agent.models.hazard import HazardForecast
 
 _SETTINGS = 400  # that are tried for each rule
 
 
-class Series(NamedTuple):
+class _Series(NamedTuple):
     """What an alarm would watch in one life: the signal, a health index or w·z, turned so that it rises."""
 
     ages: Floats
     values: Floats
-    true_life: float
+    trial: Trial
+
+    @property
+    def peaks(self) -> Floats:
+        """The highest value so far, at each reading before the end."""
+        return np.maximum.accumulate(self.values[self.ages < self.trial.end_age])
+
+    def alarm_ages(self, levels: Floats) -> Floats:
+        """Infinite where the life ends first."""
+        peaks = self.peaks
+        return np.append(self.ages[: len(peaks)], np.inf)[peaks.searchsorted(levels)]
 
 
 def fixed_age(trials: Sequence[Trial], costs: Costs) -> Baseline:
     """Replace at one age. Its predictions are those of a Weibull life, on age alone."""
     ruled = []
     for fold in range(FOLDS):
-        training = [trial for at, trial in enumerate(trials) if at % FOLDS != fold]
+        training, held_out = split(trials, fold)
         age, forecast = _best_age(training, costs), _weibull(training)
-        for trial in trials[fold::FOLDS]:
-            if life := trial.true_life:
-                predictions = tuple(_with(p, forecast and forecast(p.age)) for p in trial.predictions)
-                ruled.append(Trial(trial.life, life, predictions, age if age and age < life else None))
+        for trial in held_out:
+            predictions = tuple(_with(p, forecast(p.age) if forecast else None) for p in trial.predictions)
+            replaced_at = age if age and age < trial.end_age else None
+            ruled.append(Trial(trial.life, trial.true_life, predictions, replaced_at))
     return Baseline(_best_age(trials, costs), scores_of(ruled, costs))
+
+
+def fixed_alarm(trials: Sequence[Trial], monitors: Sequence[Monitor], costs: Costs) -> Baseline | None:
+    """Replace at the first reading past one level. Its predictions are those of a straight line to the limit.
+
+    Each fold's alarm watches the value that its own monitor does.
+    """
+    if not all(monitor.signals for monitor in monitors):
+        return None
+    ruled, tested, sign = [], [], 1
+    for fold, monitor in enumerate(monitors):
+        sign = -1 if monitor.falling else 1
+        training, held_out = split(_watched(monitor, sign, trials), fold)
+        level = _best_level(training, costs)
+        for series in held_out:
+            alarm = math.inf if level is None else float(series.alarm_ages(np.array([level]))[0])
+            trial = series.trial
+            lines = (
+                _straight_lines(series, sign * monitor.limit.mean)
+                if monitor.limit and trial.true_life
+                else ()
+            )
+            ruled.append(
+                Trial(trial.life, trial.true_life, tuple(lines), alarm if alarm < math.inf else None)
+            )
+        tested += held_out
+    level = _best_level(tested, costs)
+    return Baseline(level and sign * level, scores_of(ruled, costs))
 
 
 def _best_age(trials: Sequence[Trial], costs: Costs) -> float | None:
@@ -59,7 +99,8 @@ def _cheapest(settings: Floats, edges: Floats, used: Floats, lives: Floats, cost
     blur = max(float(edges.std()) / len(edges) ** 0.5, 1e-9 * float(np.abs(edges).max()), 1e-300)
     failing = ndtr((settings - edges[:, None]) / blur).mean(axis=0)
     worth = used.mean(axis=0) / (costs.replace + (costs.failure - costs.replace) * failing)
-    return int(worth.argmax()) if worth.max() > lives.mean() / costs.failure else None
+    best = np.flatnonzero(worth >= worth.max() * (1 - 1e-9))
+    return int(best[len(best) // 2]) if worth.max() > lives.mean() / costs.failure else None
 
 
 def _weibull(trials: Sequence[Trial]) -> Callable[[float], HazardForecast] | None:
@@ -73,7 +114,7 @@ def _weibull(trials: Sequence[Trial]) -> Callable[[float], HazardForecast] | Non
 
 def _end_alone(trial: Trial) -> PastLife:
     """With no readings but the first, which says when it came under watch."""
-    life, end = trial.life, trial.true_life or trial.life.end_age
+    life, end = trial.life, trial.end_age
     entry = life.ages[:1][life.ages[:1] < end]
     return PastLife(life.asset, life.number, (), entry, np.empty((len(entry), 0)), end, bool(trial.true_life))
 
@@ -83,51 +124,38 @@ def _with(prediction: Prediction, forecast: HazardForecast | None) -> Prediction
     return replace(prediction, rul_p05=low, rul_p50=median, rul_p95=high)
 
 
-def alarm_trials(
-    training: Sequence[Series], held_out: Sequence[tuple[Trial, Series]], limit: float | None, costs: Costs
-) -> list[Trial]:
-    """Replace at the first reading past one level. Its predictions are those of a straight line to the limit."""
-    level = best_level(training, costs)
-    trials = []
-    for trial, series in held_out:
-        alarm = math.inf if level is None else float(_alarm_ages(series, np.array([level]))[0])
-        predictions = tuple(_straight_line(series, limit)) if limit is not None else ()
-        trials.append(Trial(trial.life, trial.true_life, predictions, alarm if alarm < math.inf else None))
-    return trials
+def _watched(monitor: Monitor, sign: int, trials: Sequence[Trial]) -> list[_Series]:
+    combine, signals, found = build_model(monitor).combine, monitor.signals, []
+    for trial in trials:
+        life = trial.life
+        rows = life.held()[:, [life.signals.index(signal) for signal in signals]].tolist()
+        known = ({s: v for s, v in zip(signals, row, strict=True) if not math.isnan(v)} for row in rows)
+        values = np.array([combine(latest) for latest in known], dtype=float)
+        given = ~np.isnan(values)
+        found.append(_Series(life.ages[given], sign * values[given], trial))
+    return found
 
 
-def best_level(lives: Sequence[Series], costs: Costs) -> float | None:
-    lives = [series for series in lives if _peaks(series).size]
-    if not lives:
+def _best_level(watched: Sequence[_Series], costs: Costs) -> float | None:
+    failed = [series for series in watched if series.trial.true_life and series.peaks.size]
+    if not failed:
         return None
-    peaks = [_peaks(series) for series in lives]
-    levels = np.quantile(
-        np.concatenate([np.unique(of_life) for of_life in peaks]), np.linspace(0, 1, _SETTINGS)
-    )
-    true_lives = np.array([series.true_life for series in lives])
-    used = np.minimum([_alarm_ages(series, levels) for series in lives], true_lives[:, None])
-    best = _cheapest(levels, np.array([of_life[-1] for of_life in peaks]), used, true_lives, costs)
+    peaks = [np.unique(series.peaks) for series in failed]
+    levels = np.quantile(np.concatenate(peaks), np.linspace(0, 1, _SETTINGS))
+    lives = np.array([series.trial.end_age for series in failed])
+    used = np.minimum([series.alarm_ages(levels) for series in failed], lives[:, None])
+    best = _cheapest(levels, np.array([of_life[-1] for of_life in peaks]), used, lives, costs)
     return None if best is None else float(levels[best])
 
 
-def _peaks(series: Series) -> Floats:
-    return np.maximum.accumulate(series.values[series.ages < series.true_life])
-
-
-def _alarm_ages(series: Series, levels: Floats) -> Floats:
-    """Infinite where the life ends first."""
-    peaks = _peaks(series)
-    return np.append(series.ages[: len(peaks)], np.inf)[peaks.searchsorted(levels)]
-
-
-def _straight_line(series: Series, limit: float) -> list[Prediction]:
-    predictions = []
-    for share, age in prediction_points(series.ages, series.true_life):
+def _straight_lines(series: _Series, limit: float) -> list[Prediction]:
+    predictions, end = [], series.trial.end_age
+    for share, age in prediction_points(series.ages, end):
         ages, values = series.ages[series.ages <= age], series.values[series.ages <= age]
         offsets = ages - ages.mean()
         rise = float(offsets @ (values - values.mean()))
         wait = None
         if rise > 0:
             wait = max(float(ages.mean() + (limit - values.mean()) * (offsets @ offsets) / rise) - age, 0.0)
-        predictions.append(Prediction(share, age, series.true_life - age, None, wait, None))
+        predictions.append(Prediction(share, age, end - age, None, wait, None))
     return predictions

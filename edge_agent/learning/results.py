@@ -52,8 +52,12 @@ class Trial:
     life: PastLife
     true_life: float | None  # None: it was not seen to fail, so it is not scored
     predictions: tuple[Prediction, ...] = ()
-    replaced_at: float | None = None  # None: it failed first
+    replaced_at: float | None = None  # None: it failed first, or its record ended
     monitor: Monitor | None = None  # the one that ran it; None for a baseline
+
+    @property
+    def end_age(self) -> float:
+        return self.true_life or self.life.end_age
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class Scores:
     missing: int = 0  # predictions with no median
     scored_lives: int = 0
     missed_failures: int = 0  # lives that failed before they were replaced
+    early_replacements: int = 0  # lives that were replaced, though they were not seen to fail
 
 
 @dataclass(frozen=True)

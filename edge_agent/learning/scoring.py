@@ -1,6 +1,7 @@
-"""The backtest's metrics."""
+"""The backtest's folds, points of prediction and metrics."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,8 +9,19 @@ from edge_agent.decisions.costs import Costs
 from edge_agent.learning.results import Prediction, Scores, Trial
 from edge_agent.models.base import Floats
 
+Item = TypeVar("Item")
+
 FOLDS = 4
 SHARES = np.arange(3, 10) / 10
+
+
+def split(lives: Sequence[Item], fold: int) -> tuple[list[Item], list[Item]]:
+    """Those to learn from, and those held out. Life j is in fold j mod 4.
+
+    >>> split("abcdef", 1)
+    (['a', 'c', 'd', 'e'], ['b', 'f'])
+    """
+    return [life for at, life in enumerate(lives) if at % FOLDS != fold], list(lives[fold::FOLDS])
 
 
 def prediction_points(ages: Floats, true_life: float) -> Iterator[tuple[float, float]]:
@@ -46,6 +58,7 @@ def scores_of(trials: Sequence[Trial], costs: Costs) -> Scores:
         missing=sum(p.rul_p50 is None for p, _ in predictions),
         scored_lives=len(scored),
         missed_failures=missed,
+        early_replacements=sum(not trial.true_life and trial.replaced_at is not None for trial in trials),
     )
 
 

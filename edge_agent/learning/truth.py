@@ -42,6 +42,22 @@ def sound_readings(life: PastLife, column: int = 0) -> tuple[Floats, Floats]:
     return ages[sound], values[sound]
 
 
+def before_renewal(wear: Floats) -> int:
+    """How many readings come before most of the wear is lost at one stroke, as when a part is replaced.
+
+    >>> before_renewal(np.array([*range(20), *range(15)], dtype=float))
+    20
+    """
+    if len(wear) < 6:
+        return len(wear)
+    moves = np.diff(wear)
+    # What is lost must have been there for two readings, and stay lost for two.
+    lost = np.minimum(wear[:-3], wear[1:-2]) - np.maximum(wear[2:-1], wear[3:])
+    least = max(np.ptp(wear) / 2, _WILD / 2 * np.median(np.abs(moves)))
+    renewals = np.flatnonzero(lost > least)
+    return int(renewals[0]) + 2 if renewals.size else len(wear)
+
+
 def level_when_new(values: Floats) -> float:
     return float(np.median(values[: max(1, len(values) // 20)]))
 
@@ -94,7 +110,7 @@ def true_lives(lives: Sequence[PastLife], options: Options) -> list[float | None
 
 
 def lone_crossings(lives: Sequence[PastLife], options: Options) -> int:
-    """How many lives first pass the limit with a wild reading, which `true_lives` does not take as their end."""
+    """How many lives first pass the limit with a wild reading, which is not taken as their end."""
     if options.limit is None or not ends_by_limit(lives, options):
         return 0
     sign, count = -1 if is_falling(lives, options) else 1, 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.learning.scoring import FOLDS, prediction_points
+from edge_agent.learning.scoring import FOLDS, prediction_points, split
 from edge_agent.learning.wear.choice import estimate
 from edge_agent.learning.wear.fleet import Fleet
 from edge_agent.learning.wear.forms import Form
@@ -28,8 +28,8 @@ def calibrate(fleet: Fleet, form: Form) -> Calibration:
     """Each life is predicted by a fit that left it out, from 30% to 90% of the way to its goal."""
     rows = []
     for fold in range(FOLDS):
-        training = [path for at, path in enumerate(fleet.paths) if at % FOLDS != fold]
-        held_out = [path for path in fleet.paths[fold::FOLDS] if path.weight > 0]
+        training, others = split(fleet.paths, fold)
+        held_out = [path for path in others if path.weight > 0]
         for found in estimate(fleet.of(training), [form]) if training and held_out else []:
             for path in held_out:
                 points = np.array([age for _, age in prediction_points(path.ages, path.goal_age)])

@@ -11,26 +11,29 @@ from edge_agent.learning.wear.forms import Estimated, Form
 from edge_agent.learning.wear.long_range import live_error
 from edge_agent.learning.wear.phased import estimate_phased
 from edge_agent.learning.wear.scales import rescalings
-from edge_agent.learning.wear.steps import other_steps, usual_step
+from edge_agent.learning.wear.steps import fine_step, usual_step
 from edge_agent.learning.wear.wiener import estimate_wiener
 
 # Penalties are added to the logarithm of the error, so each is about the share by which it must be beaten.
 _MOST_LIKELIHOOD_PENALTY = 0.2
 _EXTRA_PENALTY = 0.5  # for each thing fitted beyond a straight line, over the number of lives
-_COARSER_PENALTY = 0.02
+_COARSER_PENALTY = 0.03
 _LEAST_ERROR = 1e-4
+_MOST_LIVES = 60  # more would hardly change the choice
 _MOST_PHASES = 4
 READINGS_PER_PHASE = 3
 
 
 def estimate(fleet: Fleet, forms: Sequence[Form]) -> list[Estimated]:
     """Those of the forms that can be estimated. They share one step and one number of phases."""
-    return (estimate_wiener if forms[0].phases == 1 else estimate_phased)(fleet, forms)
+    found = (estimate_wiener if forms[0].phases == 1 else estimate_phased)(fleet, forms)
+    return [each for each in found if each.starts_short_of(fleet.limit.mean)]
 
 
 def compare_forms(fleet: Fleet, kind: Kind | None, progress: Progress) -> list[Estimated]:
     """All that was tried, with the best first. Empty if nothing of this kind can be estimated."""
-    step, scales = usual_step(fleet), rescalings(fleet)
+    step, finer, scales = usual_step(fleet), fine_step(fleet), rescalings(fleet)
+    fleet = fleet.sample(_MOST_LIVES)
     progress("Trying transforms, exponents and drift walks", 0.0)
     either = (False, True)
     forms = [Form(scale, step, curved, walks) for scale in scales for curved in either for walks in either]
@@ -48,7 +51,7 @@ def compare_forms(fleet: Fleet, kind: Kind | None, progress: Progress) -> list[E
     progress("Testing the best at long range", 0.7)
     best, *others = _ranked(fleet, [_tested(fleet, found) for found in finalists])
     beaten = [found for found in wiener + phased if all(found is not finalist for finalist in finalists)]
-    return [*_compare_steps(fleet, best), *others, *beaten]
+    return [*_compare_steps(fleet, best, finer), *others, *beaten]
 
 
 def _phased(fleet: Fleet, forms: Sequence[Form], rival: float) -> list[Estimated]:
@@ -88,18 +91,14 @@ def _ranked(fleet: Fleet, tried: Sequence[Estimated]) -> list[Estimated]:
     return sorted(tried, key=lambda found: (not found.converged, badness(found)))
 
 
-def _compare_steps(fleet: Fleet, best: Estimated) -> list[Estimated]:
-    """The best form at each step. A finer step sees a change sooner, so a coarser one must predict better."""
-    forms = [replace(best.form, step=step) for step in other_steps(fleet)]
-    tried = [best, *(_tested(fleet, found) for form in forms for found in estimate(fleet, [form]))]
-    steps = sorted(found.form.step for found in tried)
-    return sorted(
-        tried,
-        key=lambda found: (
-            not found.converged,
-            _log_error(found) + _COARSER_PENALTY * steps.index(found.form.step),
-        ),
-    )
+def _compare_steps(fleet: Fleet, coarse: Estimated, step: float) -> list[Estimated]:
+    """The best form at a finer step too. That sees a change sooner, so it wins unless it predicts worse."""
+    forms = [replace(coarse.form, step=step)]
+    for found in estimate(fleet, forms) if step != coarse.form.step else []:
+        fine = _tested(fleet, found)
+        wins = fine.converged and _log_error(fine) <= _log_error(coarse) + _COARSER_PENALTY
+        return [fine, coarse] if wins else [coarse, fine]
+    return [coarse]
 
 
 def _log_error(found: Estimated) -> float:

@@ -17,6 +17,7 @@ from edge_agent.learning.wear.fusion import Index
 _ENOUGH_LIVES = 5
 _POOR_ERROR = 0.25
 _POOR_COVERAGE = 0.8
+_NEAR_LIMIT = 0.7  # of the way from new
 
 
 @dataclass(frozen=True)
@@ -53,19 +54,19 @@ class Story:
                 f"Most of it comes from {', '.join(f'{name} ({share:.0%})' for name, share in largest)}."
             )
         spread = f", give or take {_figure(fleet.limit.sd)}" if fleet.limit.sd else ""
+        end = "failure at" if self._limit_was_learned else "the limit of"
         yield (
             f"With wear, {self._signal} {'falls' if fleet.falling else 'rises'} from about "
-            f"{0 if self.index else _figure(fleet.new_level)} to "
-            f"{'failure at' if self._limit_was_learned else 'the limit of'} {_figure(fleet.limit.mean)}{spread}."
+            f"{0 if self.index else _figure(fleet.new_level)} to {end} {_figure(fleet.limit.mean)}{spread}."
         )
-        yield f"Of {len(self.tried)} forms tried, this predicts best at long range: {self.chosen.form.words}."
+        yield f"Of {len(self.tried)} forms tried, this one predicts best: {self.chosen.form.words}."
         yield from self._details()
         if calibration.error is not None:
             change = "widened" if calibration.width > 1 else "narrowed"
-            yield f"On lives left out of the estimate, it missed the remaining life by {calibration.error:.1%} of a life."
             yield (
-                f"Its 90% ranges held {calibration.raw_coverage:.0%} of those, and hold {calibration.coverage:.0%} "
-                f"when {change} by a factor of {calibration.width:.2f}. `backtest` is a stricter test."
+                f"On lives left out of the estimate, it missed the remaining life by {calibration.error:.1%} "
+                f"of a life. Its 90% ranges held {calibration.raw_coverage:.0%} of the truths, and hold "
+                f"{calibration.coverage:.0%} when {change} by a factor of {calibration.width:.2f}."
             )
 
     def _details(self) -> Iterator[str]:
@@ -81,7 +82,9 @@ class Story:
         elif form.curved:
             yield f"On that scale, wear grows as age to the power {table.exponent:.2f}."
         if form.step:
-            yield f"Readings are dense, so those within {self._age(form.step)} are averaged, live as in the fit."
+            yield f"Readings are dense, so those within {self._age(form.step)} of each other are averaged."
+        if self.chosen.lives < len(self.fleet.paths):
+            yield f"The parameters come from an even sample of {_lives(self.chosen.lives)}, which is plenty."
 
     def warnings(self) -> Iterator[str]:
         if not self.chosen.converged:
@@ -90,11 +93,12 @@ class Story:
                 "Look for wrong values or unrecorded replacements, or add more lives."
             )
         yield from self._thin_data()
+        yield from self._doubtful_limit()
         yield from self._left_out()
         error, coverage = self.calibration.error, self.calibration.coverage
         if error is not None and error > _POOR_ERROR:
             yield (
-                f"The forecasts are rough: {self._signal} says little about the remaining life until late in it. "
+                f"The forecasts are rough: {self._signal} says little about the remaining life until late. "
                 "Try another signal, or --kind hazard."
             )
         if coverage is not None and coverage < _POOR_COVERAGE:
@@ -109,22 +113,35 @@ class Story:
         return max(penalised_likelihood(found) for found in phased)
 
     def _thin_data(self) -> Iterator[str]:
-        fleet, count = self.fleet, len(self.fleet.paths)
+        count = len(self.fleet.paths)
         if count < _ENOUGH_LIVES:
             yield (
                 f"With only {_lives(count)}, how much parts differ is largely assumed. "
                 f"Fit again when there are {_ENOUGH_LIVES} or more."
             )
         if not self.calibration.lives:
-            yield "No life could be held out and predicted, so the ranges are not calibrated and may be too narrow."
+            yield "No life could be held out and predicted, so the ranges may be too narrow."
+
+    def _doubtful_limit(self) -> Iterator[str]:
+        fleet = self.fleet
         if self._limit_was_learned and self._failures < _ENOUGH_LIVES:
             cure = "" if self.index else " Give --limit if you know it."
             yield f"The limit rests on only {_lives(self._failures)} that failed, so it is rough.{cure}"
-        worn = (fleet.worn_level - fleet.new_level) / (fleet.limit.mean - fleet.new_level)
-        if not self._failures and worn < 1:
+        wear = fleet.limit.mean - fleet.new_level
+        shares = [(path.values[-1] - fleet.new_level) / wear for path in fleet.paths if path.failed]
+        early = sum(share < _NEAR_LIMIT for share in shares)
+        if not self._limit_was_learned and early > len(shares) / 3:
             yield (
-                f"No life came more than {worn:.0%} of the way to the limit. "
-                "Forecasts take it that wear goes on in the same way beyond that."
+                f"{_lives(early)} failed with the last reading well short of the limit, so the advice may "
+                "come too late. Leave out --limit to learn it from the failures."
+            )
+        worn = (fleet.worn_level - fleet.new_level) / wear
+        if not self._failures and worn < 1:
+            far = f"{worn:.0%}" if worn >= 0.01 else "1%"
+            yield (
+                f"No life came more than {far} of the way to the limit. Forecasts take it that wear goes "
+                "on in the same way beyond that."
+                + (" Is --limit in the signal's units?" if worn < 0.1 else "")
             )
         moves = [path.values[-1] - path.values[0] for path in fleet.paths]
         if np.median(moves) * (-1 if fleet.falling else 1) < 0:
@@ -132,7 +149,12 @@ class Story:
 
     def _left_out(self) -> Iterator[str]:
         if unused := len(self.lives) - len(self.fleet.paths):
-            yield f"Left out {_lives(unused)} with fewer than two readings before the limit."
+            yield f"Left out {_lives(unused)} with too few readings: a life needs two before the limit."
+        if names := [path.name for path in self.fleet.paths if path.fell_back]:
+            yield (
+                f"In {_lives(len(names))}, such as {names[0]}, {self._signal} falls back as if the part was "
+                "replaced, so the later readings were left out. Give those replacements with --events."
+            )
         if maintained := sum(bool(life.maintained) for life in self.lives):
             yield (
                 f"Of {_lives(maintained)} with maintenance, only the readings before the first were used. "

@@ -1,9 +1,8 @@
-"""From past lives to a monitor of wear: the index, the limit, the form, its parameters and its calibration."""
+"""From past lives to a monitor of wear: its index, limit, form, parameters and calibration."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.learning.lives import PastLife
@@ -12,15 +11,14 @@ from edge_agent.learning.results import Candidate, Fit
 from edge_agent.learning.wear import findings
 from edge_agent.learning.wear.calibration import calibrate
 from edge_agent.learning.wear.choice import READINGS_PER_PHASE, compare_forms, estimate
-from edge_agent.learning.wear.fleet import fleet_of
+from edge_agent.learning.wear.fleet import Fleet, fleet_of
 from edge_agent.learning.wear.forms import Estimated
 from edge_agent.learning.wear.fusion import fuse
 from edge_agent.learning.wear.sufficiency import check_fleet, check_lives
 
-# More lives than these would hardly change the answer.
-_MOST_COMPARED = 60
-_MOST_CALIBRATED = 200
-_MOST_ESTIMATED = 2000
+# More than these would hardly change the answer, and would cost time and a gateway's memory.
+_MOST_CALIBRATED_LIVES = 200
+_MOST_READINGS = 100_000  # once averaged
 
 
 def fit_wear(lives: Sequence[PastLife], options: Options, progress: Progress) -> Fit:
@@ -31,15 +29,13 @@ def fit_wear(lives: Sequence[PastLife], options: Options, progress: Progress) ->
     else:
         fleet = fleet_of(lives, options)
     check_fleet(fleet, options)
-    tried = compare_forms(fleet.sample(_MOST_COMPARED), options.kind, part_of(progress, 0.0, 0.7))
+    tried = compare_forms(fleet, options.kind, part_of(progress, 0.0, 0.7))
     if not tried:
         raise InputError(_no_form(options))
     progress("Estimating the chosen form", 0.7)
-    chosen = tried[0]
-    if len(fleet.paths) > _MOST_COMPARED:
-        chosen = next(iter(estimate(fleet.sample(_MOST_ESTIMATED), [chosen.form])), chosen)
+    chosen = _from_all_lives(fleet, tried[0])
     progress("Calibrating its ranges on held-out lives", 0.8)
-    calibration = calibrate(fleet.sample(_MOST_CALIBRATED), chosen.form)
+    calibration = calibrate(fleet.sample(_MOST_CALIBRATED_LIVES), chosen.form)
     progress("Done", 1.0)
 
     fused = {"weights": index.weights, "intercept": index.intercept} if index else {}
@@ -59,8 +55,17 @@ def fit_wear(lives: Sequence[PastLife], options: Options, progress: Progress) ->
     )
 
 
+def _from_all_lives(fleet: Fleet, compared: Estimated) -> Estimated:
+    """Forms are compared on a sample of a large fleet."""
+    if compared.lives == len(fleet.paths):
+        return compared
+    readings = compared.readings / compared.lives * len(fleet.paths)
+    paths = fleet.paths[:: math.ceil(readings / _MOST_READINGS)]
+    return next(iter(estimate(fleet.of(paths), [compared.form])), compared)
+
+
 def _candidate(found: Estimated) -> Candidate:
-    return Candidate(found.form.words, found.log_likelihood, None if np.isnan(found.error) else found.error)
+    return Candidate(found.form.words, found.log_likelihood, None if math.isnan(found.error) else found.error)
 
 
 def _no_form(options: Options) -> str:

@@ -11,6 +11,7 @@ from edge_agent.learning.limit import fit_limit
 from edge_agent.learning.lives import PastLife
 from edge_agent.learning.options import Options
 from edge_agent.learning.truth import (
+    before_renewal,
     ends_by_limit,
     first_crossing,
     is_falling,
@@ -32,6 +33,7 @@ class Path:
     failed: bool  # or reached the limit
     goal_age: float
     goal: float | None  # the last level that it reached; None for the limit
+    fell_back: bool = False  # it was cut where its level fell back to that of a new part
     weight: float = 1.0  # of its errors: a life that has hardly worn says little about the long range
 
 
@@ -63,13 +65,9 @@ class Fleet:
         return replace(self, paths=tuple(paths))
 
     def sample(self, most: int) -> "Fleet":
-        """At most this many lives, evenly spread, and the most worn where there is a choice."""
-        if len(self.paths) <= most:
-            return self
-        groups = np.array_split(np.arange(len(self.paths)), most)
-        return self.of(
-            [max((self.paths[at] for at in group), key=lambda path: path.weight) for group in groups]
-        )
+        """At most this many lives, evenly spread, and worn ones where there is a choice."""
+        groups = np.array_split(np.arange(len(self.paths)), min(most, len(self.paths)))
+        return self.of([self.paths[max(group, key=lambda at: self.paths[at].weight > 0)] for group in groups])
 
 
 def fleet_of(lives: Sequence[PastLife], options: Options) -> Fleet:
@@ -87,20 +85,21 @@ def fleet_of(lives: Sequence[PastLife], options: Options) -> Fleet:
 
 def _path(life: PastLife, limit: float | None, falling: bool) -> Path | None:
     if life.maintained:
-        ended = life.until(float(np.nextafter(min(life.maintained), 0)))
-        return _path(replace(ended, maintained=()), limit, falling)
+        life = life.until(float(np.nextafter(min(life.maintained), -np.inf)))
     ages, values = sound_readings(life)
-    crossing = None if limit is None else first_crossing(ages, values, limit, falling)
+    kept = before_renewal(-values if falling else values)
+    fell_back = kept < len(ages)
+    crossing = None if limit is None else first_crossing(ages[:kept], values[:kept], limit, falling)
     if limit is not None and crossing is not None:
         # Wear past the limit is of no interest, and a reading far past it is a breakage.
         last = int(np.argmax(values <= limit if falling else values >= limit))
-        kept = last + (abs(values[last] - limit) <= abs(values[0] - limit))
-        ages, values = ages[:kept], values[:kept]
+        kept = last + int(abs(values[last] - limit) <= abs(values[0] - limit))
+    ages, values = ages[:kept], values[:kept]
     if len(ages) < 2 or ages[0] == ages[-1]:
         return None
-    if crossing is not None or life.failed:
-        return Path(life.name, ages, values, True, crossing or life.end_age, None)
-    return Path(life.name, ages, values, False, float(ages[-1]), last_level(ages, values))
+    if crossing is not None or (life.failed and not fell_back):
+        return Path(life.name, ages, values, True, crossing or life.end_age, None, fell_back)
+    return Path(life.name, ages, values, False, float(ages[-1]), last_level(ages, values), fell_back)
 
 
 def last_level(ages: Floats, values: Floats) -> float:

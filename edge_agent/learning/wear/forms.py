@@ -16,7 +16,14 @@ from edge_agent.models.base import Floats
 LEAST_START_SD = 1e-2
 LEAST_SD = 1e-4
 
-_POWERS = {0.5: "square root", 0.0: "logarithm", -0.5: "inverse square root", -1.0: "inverse", 2.0: "square"}
+_POWERS = {
+    0.5: "square root",
+    0.0: "logarithm",
+    -0.5: "inverse square root",
+    -1.0: "inverse",
+    2.0: "square",
+    3.0: "cube",
+}
 
 
 @dataclass(frozen=True)
@@ -35,16 +42,16 @@ class Form:
 
     @property
     def words(self) -> str:
-        shape = "a power of age" if self.curved else "straight in age"
-        parts = [f"{self.phases} straight phases" if self.phases > 1 else shape]
-        if self.scale.power != 1:
-            name = _POWERS.get(self.scale.power, f"power {self.scale.power:g}")
-            shift = f" {'+' if self.scale.shift > 0 else '−'} {abs(self.scale.shift):g}"
-            parts.append(f"on the {name} of the signal{shift if self.scale.shift else ''}")
+        shape = "wear as a power of age" if self.curved else "steady wear"
+        parts = [f"{self.phases} phases of {shape}" if self.phases > 1 else shape]
+        power, shift = self.scale.power, self.scale.shift
+        if power != 1:
+            signal = f"(signal {'+' if shift > 0 else '-'} {abs(shift):.10g})" if shift else "the signal"
+            parts.append(f"on the {_POWERS[power]} of {signal}")
         if self.walks:
-            parts.append("with a drift that wanders")
+            parts.append("at a pace that wanders")
         if self.step:
-            parts.append(f"averaged over {self.step:g}")
+            parts.append(f"in steps of {self.step:g}")
         return ", ".join(parts)
 
     def keys(self, start: float, start_sd: float, noise: float) -> dict[str, Any]:
@@ -65,9 +72,14 @@ class Estimated:
     table: WienerTable | PhasedTable
     log_likelihood: float  # of the readings, or their means over a step, in the signal's own units
     readings: int  # how many of those there are
+    lives: int
     converged: bool
     error: float = np.nan  # long-range, as a share of the usual life
     change_ages: dict[str, tuple[float, ...]] | None = None
+
+    def starts_short_of(self, limit: float) -> bool:
+        scale, start = self.form.scale, self.table.start
+        return start is None or (start.mean - scale.origin) / scale.span < float(scale(np.array(limit)))
 
 
 def at_least(log_sd: Floats, least: Floats | float) -> Floats:

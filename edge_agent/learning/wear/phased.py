@@ -14,7 +14,7 @@ from edge_agent.learning.wear.panel import Filters
 from edge_agent.learning.wear.steps import Averaged
 from edge_agent.models.base import Floats
 
-# As for Wiener models: start, ln start_sd and ln noise; then each phase's drift, ln drift_sd and ln diffusion.
+# Means and spreads of start, ln start_sd and ln noise; then of each phase's drift, ln drift_sd, ln diffusion.
 _SHARED_PRIOR = [(0.0, 3.0), (-3.5, 2.0), (-4.0, 2.0)]
 _PHASE_PRIOR = [(1.0, 100.0), (-1.0, 1.5), (-3.0, 2.0)]
 _ROUNDS = 5
@@ -47,6 +47,7 @@ def estimate_phased(fleet: Fleet, forms: Sequence[Form]) -> list[Estimated]:
             _table(form, fleet.usual_life, natural[:, at], changes.mean[:, at], changes.sd[:, at]),
             float(likelihoods[at]),
             len(data.values),
+            len(fleet.paths),
             bool(optimum.converged[at]),
             change_ages={
                 path.name: tuple((ages[np.isfinite(ages)] * fleet.usual_life).tolist())

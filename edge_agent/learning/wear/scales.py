@@ -46,7 +46,7 @@ class Rescaling:
 
 
 def rescalings(fleet: Fleet) -> list[Rescaling]:
-    """No transform; the powers about the signal's own zero, if it stays above that; and about shifted ones."""
+    """No transform; then powers about the signal's own zero, if it stays above that, and shifted ones."""
     new, worn = fleet.new_level, fleet.worn_level
     wear = abs(worn - new)
     lowest = min(fleet.limit.mean - 3 * fleet.limit.sd, *(float(path.values.min()) for path in fleet.paths))

@@ -10,7 +10,7 @@ from edge_agent.learning.wear.panel import Panel
 from edge_agent.models.base import Floats
 
 _USUAL_WINDOWS = 32  # in a life, while forms are compared
-_OTHER_WINDOWS = (96, 12)
+_FINE_WINDOWS = 128
 _MOST_READINGS = 400  # in a life that is fitted without averaging
 _LONGEST = 8  # no life may have more than this many times as many
 _SD_PER_MEDIAN_SIZE = 1.4826
@@ -21,18 +21,16 @@ def usual_step(fleet: Fleet) -> float:
     return _step(fleet, _USUAL_WINDOWS)
 
 
-def other_steps(fleet: Fleet) -> list[float]:
-    """Where readings are many: finer and coarser steps to try, and none at all if that is affordable."""
-    if not (usual := usual_step(fleet)):
-        return []
-    return sorted({_step(fleet, count) for count in (_MOST_READINGS // 2, *_OTHER_WINDOWS)} - {usual})
+def fine_step(fleet: Fleet) -> float:
+    """The other step to try: 0 unless readings are very many."""
+    return _step(fleet, _MOST_READINGS // 2) and _step(fleet, _FINE_WINDOWS)
 
 
 def _step(fleet: Fleet, count: int) -> float:
-    """The step that cuts a usual life into about this many windows, or 0 if it has no more readings."""
-    step = max(fleet.usual_life, max(path.ages[-1] - path.ages[0] for path in fleet.paths) / _LONGEST) / count
-    readings = sum(len(path.ages) for path in fleet.paths)
-    gap = sum(path.ages[-1] - path.ages[0] for path in fleet.paths) / (readings - len(fleet.paths))
+    """The step that cuts a usual life into about this many windows; 0 if those would hold two readings."""
+    spans = [path.ages[-1] - path.ages[0] for path in fleet.paths]
+    step = max(min(fleet.usual_life, max(spans)), max(spans) / _LONGEST) / count
+    gap = sum(spans) / sum(len(path.ages) - 1 for path in fleet.paths)
     # Half a gap short of a whole number of gaps, so that rounding never decides a reading's window.
     return float(f"{(round(step / gap) - 0.5) * gap:.4g}") if step > 2 * gap else 0.0
 

@@ -46,6 +46,7 @@ def estimate_wiener(fleet: Fleet, forms: Sequence[Form]) -> list[Estimated]:
             _table(form, fleet.usual_life, natural[:, at].tolist()),
             float(likelihoods[at]),
             len(data.values),
+            len(fleet.paths),
             bool(optimum.converged[at]),
             float(errors[at]),
         )
