@@ -11,7 +11,8 @@ _SUMMARIES = {"total", "totals", "grand total", "sum", "summe", "average", "mean
 def data_rows(sheet: Sheet, header: Header, warn: Warn) -> list[int]:
     """Their places among the sheet's rows. A doubtful row is kept, so that its fault is reported."""
     rows, names = sheet.rows, sheet.rows[header.at]
-    kept, skipped = [], []
+    kept: list[int] = []
+    skipped: list[int] = []
     for at, row in enumerate(rows[header.at + 1 :], header.at + 1):
         first = str(row[0])
         if row == names:

@@ -19,7 +19,7 @@ def test_decode(config, run_cli):
     ]
     assert "'x' is not a number" in done.stderr
     assert "not a believable time" in done.stderr
-    assert "-12.345678" in run_cli("decode", "--config", config, "--", "plant/m/vb", "-12.345678").stdout
+    assert "-12.345678" in run_cli("decode", "--config", config, "plant/m/vb", "-12.345678").stdout
     assert "not a number" in run_cli("decode", "--config", config, "plant/m/vb", "???", status=2).stderr
 
 
