@@ -7,18 +7,18 @@ from msgspec import Struct, field
 from edge_agent.models import change_search
 from edge_agent.models.base import Estimate, LevelForecast, Model, Update
 from edge_agent.models.change_pace import Pace
-from edge_agent.models.change_search import Candidate
 from edge_agent.models.kalman import Belief
 from edge_agent.models.wiener import WienerModel, WienerState
 
 _MISFIT_MEMORY = 50  # readings
 _LARGEST_MISFIT = 9.0  # that one reading can add, as a multiple
-_RAMP = 4.0  # standard errors by which a run of wild readings must keep climbing
+_SOON = 4.0  # times the length of a run
+_RAMP = 3.5  # standard errors by which a run of wild readings must keep climbing
 
 
 class WatchedState(Struct, array_like=True, gc=False):
     wiener: WienerState
-    candidates: list[Candidate] = field(default_factory=list)
+    candidates: bytearray = field(default_factory=bytearray)  # empty until the next reading
     pace: Pace = field(default_factory=Pace)
     count: int = 0
     searched_to: float = 0.0  # an age
@@ -26,6 +26,7 @@ class WatchedState(Struct, array_like=True, gc=False):
     misfit: float = 1.0
     first_wild: tuple[float, float] | None = None  # the age and wear at which a run of them began
     calm_at: float = 0.0  # the age of the reading before that
+    jumped_at: float | None = None  # the age of the latest believed jump towards the limit
 
 
 class WatchedWiener(Model[WatchedState]):
@@ -45,15 +46,15 @@ class WatchedWiener(Model[WatchedState]):
 
     def update(self, state: WatchedState, age: float, value: float) -> Update:
         inner = state.wiener
-        before, window, begun = inner.belief.__copy__(), inner.window, inner.new_level is not None
+        before, window = inner.belief.__copy__(), inner.window
         outcome = self._wiener.update(inner, age, value)
         if outcome == Update.SET_ASIDE:
             state.first_wild = state.first_wild or (age, self._scale.wear(value))
             return outcome
-        if outcome == Update.JUMPED:
-            outcome = self._follow_run(state, before, age, self._scale.wear(value))
-        elif not begun or not state.candidates:
+        if not state.candidates:
             self._begin(state)
+        elif outcome == Update.JUMPED or (self._wiener.wear.step and inner.window is None):
+            outcome = self._follow_run(state, before, age, self._scale.wear(value), outcome)
         elif inner.window is None:
             outcome = self._search(state, before, age, self._scale.wear(value))
         elif window and inner.window is not window:
@@ -71,8 +72,8 @@ class WatchedWiener(Model[WatchedState]):
 
     def maintain(self, state: WatchedState, age: float, count: int) -> None:
         self._wiener.maintain(state.wiener, age, count)
-        state.candidates, state.first_wild = [], None
-        state.pace.rise = state.pace.seen_before = None
+        state.candidates, state.first_wild, state.jumped_at = bytearray(), None, None
+        state.pace = Pace(state.pace.phase, state.pace.changed_at)
 
     def estimate(self, state: WatchedState) -> Estimate:
         estimate = self._wiener.estimate(state.wiener)
@@ -95,8 +96,12 @@ class WatchedWiener(Model[WatchedState]):
         if variance < 1e-280:
             return Update.TAKEN
         caution = max(state.misfit, 1.0)
-        gains = before.level_var / variance, before.covariance / variance
-        convincing = change_search.weigh(state.candidates, run, surprise, variance * caution, *gains)
+        # The filter may follow a great surprise further than its variances say.
+        moved = belief.level - before.level
+        gain = moved / surprise if surprise * surprise > variance else before.level_var / variance
+        convincing = change_search.weigh(
+            state.candidates, run, surprise, variance * caution, gain, before.covariance / variance
+        )
         misfit = min(surprise * surprise / variance, _LARGEST_MISFIT * caution)
         state.misfit += (misfit - state.misfit) / _MISFIT_MEMORY
         state.count += 1
@@ -104,29 +109,34 @@ class WatchedWiener(Model[WatchedState]):
         if found is None:
             change_search.renew(state.candidates, state.count, age)
             return Update.TAKEN
-        old, _ = found.correct(belief)
+        old = found.correct(belief)
         self._begin(state)
         if not found.is_step:
             return self._changed(state, found.age, old)
         state.pace.jump(found.age, age, belief.level, self._limit, found.size)
         return Update.TAKEN
 
-    def _follow_run(self, state: WatchedState, before: Belief, age: float, wear: float) -> Update:
+    def _follow_run(
+        self, state: WatchedState, before: Belief, age: float, wear: float, outcome: Update
+    ) -> Update:
         """A believed run of wild readings is a new pace if it kept moving away, and else a jump."""
         motion, belief = self._motion, state.wiener.belief
         self._begin(state)
-        first_age, first_wear = state.first_wild or (age, wear)
         before.advance(age, motion)
-        size, run = wear - before.level, motion.clock(age) - motion.clock(first_age)
-        window = state.wiener.window
-        variance = 2 * self._noise_var * (window.usual_count if window else 1)
-        variance += motion.diffusion_var * (age - first_age)
-        further = wear - first_wear - before.drift * run
-        if run <= 0 or further / size < 1 / 3 or further * further < _RAMP * _RAMP * variance:
-            state.pace.jump(state.calm_at, age, belief.level, self._limit, size)
-            return Update.JUMPED
+        size, window = wear - before.level, state.wiener.window
+        noise_var = self._noise_var * (window.usual_count if window else 1)
+        first_age, first_wear = state.first_wild or (age, wear)
+        since, jumped_at, state.jumped_at = state.calm_at, state.jumped_at, age if size > 0 else None
+        further = wear - first_wear - before.drift * (motion.clock(age) - motion.clock(first_age))
+        if size > 0 and jumped_at is not None and age - jumped_at <= _SOON * (age - since):
+            first_age, since, further = jumped_at, jumped_at, size  # one jump on the heels of another
+        run = motion.clock(age) - motion.clock(first_age)
+        variance = 2 * noise_var + motion.diffusion_var * (age - first_age)
+        if run <= 0 or 3 * further * size < size * size or further * further < _RAMP * _RAMP * variance:
+            state.pace.jump(since, age, belief.level, self._limit, size)
+            return outcome
         belief.drift, belief.drift_var = before.drift + further / run, variance / run / run
-        return self._changed(state, state.calm_at, before.drift)
+        return self._changed(state, since, before.drift)
 
     def _begin(self, state: WatchedState) -> None:
         state.searched_to = state.wiener.belief.age

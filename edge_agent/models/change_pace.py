@@ -1,5 +1,7 @@
 """Phases found in a stream, and whether a faster pace of wear matters. Levels rise towards the limit."""
 
+from math import inf
+
 from msgspec import Struct
 
 from edge_agent.models.base import Estimate
@@ -35,7 +37,9 @@ class Pace(Struct, array_like=True, gc=False):
     changed_at: float | None = None
     rise: Rise | None = None
     # The top of the latest rise that came to nothing. A daily cycle is not news the second time.
-    seen_before: float | None = None
+    seen_before: float = -inf
+    # The top of the highest step down. A machine that stopped comes back to it.
+    fell_from: float = -inf
 
     @property
     def sped_up_at(self) -> float | None:
@@ -69,18 +73,23 @@ class Pace(Struct, array_like=True, gc=False):
         before = level - size
         if self.rise:
             self.rise.jumped += size
-        if size < _SERIOUS_JUMP * (limit - before) or size <= 0 or not self._is_news(level, size / 2):
+        if size < 0:
+            self.fell_from = max(before, self.fell_from)
+            return
+        before = max(before, self.fell_from)
+        least = _SERIOUS_JUMP * (limit - before)
+        if level - before < least or least <= 0 or level < self.seen_before + least / 2:
             return
         self.phase += 1
         self.changed_at = since
         if self.sped_up_at is None:
-            self.rise = Rise(since, before, peak=level, jumped=size)
+            self.rise = Rise(since, before, peak=level, jumped=level - before)
         if self.rise:
             self.rise.noticed_at = age
 
     def depart(self, since: float, age: float, level: float, limit: float, usual: float) -> bool:
         """The level has left its usual place since this age. Say whether that is news."""
-        if self.sped_up_at is not None or not self._is_news(level, _LEAST_RISE * (limit - usual)):
+        if self.sped_up_at is not None or level < self.seen_before + _LEAST_RISE * (limit - usual):
             return False
         if self.rise is None:
             self.phase += 1
@@ -97,7 +106,7 @@ class Pace(Struct, array_like=True, gc=False):
         margin, risen = limit - level, level - rise.level
         least = max(_LEAST_RISE * (limit - rise.level), _LEAST_RISE_IN_NOISE * noise)
         if rise.noticed_at is None:
-            if risen < least or not matters(drift, age, margin) or not self._is_news(level, least):
+            if risen < least or not matters(drift, age, margin) or level < self.seen_before + least:
                 return False
             rise.noticed_at, rise.noticed_drift, rise.peak = age, drift, level
             return True
@@ -106,6 +115,3 @@ class Pace(Struct, array_like=True, gc=False):
         if reach < margin or risen < min(least, rise.peak - rise.level) / 2:
             self.rise, self.seen_before = None, rise.peak
         return False
-
-    def _is_news(self, level: float, by: float) -> bool:
-        return self.seen_before is None or level > self.seen_before + by

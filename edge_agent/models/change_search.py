@@ -3,17 +3,20 @@
 A candidate is the hypothesis "it changed at this age". The filter is linear, so a candidate needs no
 filter of its own: it follows the error that a change of size 1 would have left in the main filter, and
 correlates that with the surprises that the main filter meets. This is the generalised likelihood ratio.
+
+The candidates are packed into bytes, since a Python float takes four times the room of its value.
 """
 
-from msgspec import Struct
+import struct
+from typing import NamedTuple
 
 from edge_agent.models.kalman import Belief
 
 # Each candidate starts again after this many readings, unless it looks promising. So there is always
 # one that began about as long ago as a change of any size takes to show.
 _PACE_LIFETIMES = (4, 12, 32, 128, 1024, 16384)
-_STEP_LIFETIMES = (1, 8)
-_LIFETIMES = _PACE_LIFETIMES + _STEP_LIFETIMES
+_LIFETIMES = (*_PACE_LIFETIMES, 1, 8)  # the rest are steps
+_FIRST_STEP = len(_PACE_LIFETIMES)
 
 # Evidence is twice the log-likelihood ratio against "no change": the square of a normal score.
 _PROMISING = 4.0
@@ -21,96 +24,106 @@ _CONVINCING = 32.0
 _PACE_LEAD, _STEP_LEAD = 3.0, 20.0  # over the other kind. The start of a slow climb can look like a step
 _ABSORBED = 0.1  # once the main filter misses less of a change than this, no more evidence will come
 
+_ONE = struct.Struct("<5d")
+_ALL = struct.Struct(f"<{5 * len(_LIFETIMES)}d")
 
-class Candidate(Struct, array_like=True, gc=False):
+
+class Candidate(NamedTuple):
     age: float
-    is_step: bool
     # What the main filter would still be missing, had the change been of size 1.
     level_error: float
     drift_error: float
-    score: float = 0.0
-    information: float = 0.0
+    score: float
+    information: float
+    is_step: bool
 
     @property
     def evidence(self) -> float:
-        return self.score * self.size if self.information else 0.0
+        return self.score * self.size
 
     @property
     def size(self) -> float:
         """The likeliest change: of level for a step, and of drift otherwise."""
-        return self.score / self.information
+        return self.score / self.information if self.information else 0.0
 
-    def correct(self, belief: Belief) -> tuple[float, float]:
-        """Make the main filter what it would be had it known. Give the drift before and since."""
-        size = self.size
-        before = belief.drift - ((0.0 if self.is_step else 1.0) - self.drift_error) * size
-        belief.level += self.level_error * size
-        belief.drift += self.drift_error * size
-        belief.level_var += self.level_error / self.information * self.level_error
-        belief.covariance += self.level_error / self.information * self.drift_error
-        belief.drift_var += self.drift_error / self.information * self.drift_error
-        return before, belief.drift
-
-
-def _candidate(slot: int, age: float) -> Candidate:
-    if slot < len(_PACE_LIFETIMES):
-        return Candidate(age, False, 0.0, 1.0)
-    return Candidate(age, True, 1.0, 0.0)
+    def correct(self, belief: Belief) -> float:
+        """Make the main filter what it would be had it known of the change. Give the drift before it."""
+        size, level_error, drift_error = self.size, self.level_error, self.drift_error
+        belief.level += level_error * size
+        belief.drift += drift_error * size
+        belief.level_var += level_error / self.information * level_error
+        belief.covariance += level_error / self.information * drift_error
+        belief.drift_var += drift_error / self.information * drift_error
+        return belief.drift - (0.0 if self.is_step else size)
 
 
-def begin(age: float) -> list[Candidate]:
+def begin(age: float) -> bytearray:
     """The candidates of a search that starts at this age."""
-    return [_candidate(slot, age) for slot in range(len(_LIFETIMES))]
+    return bytearray(
+        _fresh(0, age) * _FIRST_STEP + _fresh(_FIRST_STEP, age) * (len(_LIFETIMES) - _FIRST_STEP)
+    )
 
 
 def weigh(
-    candidates: list[Candidate],
-    elapsed: float,
-    surprise: float,
-    variance: float,
-    level_gain: float,
-    drift_gain: float,
+    candidates: bytearray, run: float, surprise: float, variance: float, level_gain: float, drift_gain: float
 ) -> bool:
     """Follow one update of the main filter, and say whether some change is now convincing.
 
-    `elapsed` is on the drift's clock. `surprise` is the reading less its prediction, which had `variance`.
+    `run` is what the drift was multiplied by. `surprise` is the reading less a prediction of this `variance`.
     """
-    convincing = False
-    for candidate in candidates:
-        expected = candidate.level_error + candidate.drift_error * elapsed
+    convincing, kept = False, 1.0 - level_gain
+    updated: list[float] = []
+    for age, level_error, drift_error, score, information in _ONE.iter_unpack(candidates):
+        expected = level_error + drift_error * run
         weight = expected / variance
-        candidate.score = score = candidate.score + weight * surprise
-        candidate.information = information = candidate.information + weight * expected
-        candidate.level_error = expected - level_gain * expected
-        candidate.drift_error -= drift_gain * expected
+        score += weight * surprise
+        information += weight * expected
+        updated += age, kept * expected, drift_error - drift_gain * expected, score, information
         if score * score > _CONVINCING * information > 0.0:
             convincing = True
+    _ALL.pack_into(candidates, 0, *updated)
     return convincing
 
 
-def renew(candidates: list[Candidate], count: int, age: float) -> None:
+def renew(candidates: bytearray, count: int, age: float) -> None:
     """Start again those that are due after the `count`-th reading."""
-    due = range(len(_LIFETIMES)) if count % _PACE_LIFETIMES[0] == 0 else (len(_PACE_LIFETIMES),)
-    for slot in due:
+    for slot in (_FIRST_STEP,) if count % _LIFETIMES[0] else range(len(_LIFETIMES)):
         if count % _LIFETIMES[slot] == 0:
-            old = candidates[slot]
-            missed = old.level_error if old.is_step else old.drift_error
-            if old.score * old.score <= _PROMISING * old.information or missed < _ABSORBED:
-                candidates[slot] = _candidate(slot, age)
+            place = slot * _ONE.size
+            _, level_error, drift_error, score, information = _ONE.unpack_from(candidates, place)
+            missed = drift_error if slot < _FIRST_STEP else level_error
+            if score * score <= _PROMISING * information or missed < _ABSORBED:
+                candidates[place : place + _ONE.size] = _fresh(slot, age)
 
 
-def suspect(candidates: list[Candidate], age: float) -> None:
+def suspect(candidates: bytearray, age: float) -> None:
     """Make sure that a change of each kind at exactly this age is among the candidates."""
-    for slot in (0, len(_PACE_LIFETIMES)):
-        candidates[slot] = _candidate(slot, age)
+    for slot in (0, _FIRST_STEP):
+        candidates[slot * _ONE.size : (slot + 1) * _ONE.size] = _fresh(slot, age)
 
 
-def likeliest(candidates: list[Candidate]) -> Candidate:
-    return max(candidates, key=lambda candidate: candidate.evidence)
+def likeliest(candidates: bytearray) -> Candidate:
+    pace, step = _best_of_each_kind(candidates)
+    return pace if pace.evidence > step.evidence else step
 
 
-def found(candidates: list[Candidate]) -> Candidate | None:
+def found(candidates: bytearray) -> Candidate | None:
     """The likeliest, once it is clear whether it is a step or a change of pace."""
-    best = likeliest(candidates)
-    rival = max(candidate.evidence for candidate in candidates if candidate.is_step != best.is_step)
-    return best if best.evidence > rival + (_STEP_LEAD if best.is_step else _PACE_LEAD) else None
+    pace, step = _best_of_each_kind(candidates)
+    lead = pace.evidence - step.evidence
+    return pace if lead > _PACE_LEAD else step if -lead > _STEP_LEAD else None
+
+
+def _best_of_each_kind(candidates: bytearray) -> tuple[Candidate, Candidate]:
+    rows = list(_ONE.iter_unpack(candidates))
+    pace, step = max(rows[:_FIRST_STEP], key=_evidence), max(rows[_FIRST_STEP:], key=_evidence)
+    return Candidate._make((*pace, False)), Candidate._make((*step, True))
+
+
+def _evidence(row: tuple[float, ...]) -> float:
+    *_, score, information = row
+    return score / information * score if information else 0.0
+
+
+def _fresh(slot: int, age: float) -> bytes:
+    return _ONE.pack(age, slot >= _FIRST_STEP, slot < _FIRST_STEP, 0.0, 0.0)

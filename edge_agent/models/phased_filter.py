@@ -9,7 +9,7 @@ from msgspec import Struct
 from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.phased_phase import Phase
 
-_MOST_GUESSES = 4
+_MOST_GUESSES = 3  # or one for each phase, if there are more
 _RULED_OUT = 1e-12
 
 

@@ -87,6 +87,8 @@ class StreamModel(Model[StreamState]):
         return found and stream_trend.forecast(track, found, state.age, self._wear)
 
     def _track(self, state: StreamState) -> Track | None:
-        """None until there is a level to go by. One reading past the limit may be a spike."""
+        """None until there is a level to go by. First readings that are past the limit may be spikes."""
         track = state.track
-        return None if track and track.count == 1 and track.belief.level >= self._limit else track
+        if track and state.first and track.origin >= self._limit:
+            return track if track.count >= (2 if len(state.first) <= 2 else 3) else None
+        return track

@@ -81,22 +81,23 @@ def _review(track: Track, noise: float, limit: float) -> bool:
     )
     if baseline.departed(belief.age, belief.level, limit, noise):
         noticed |= pace.depart(baseline.left_at, belief.age, belief.level, limit, baseline.mean)
-    if baseline.mean < track.origin and baseline.count > 4:
-        track.origin = baseline.mean
+    usual = baseline.mean - track.scatter.offset
+    if usual < track.origin and baseline.count > 4:
+        track.origin = usual
     return noticed
 
 
 def _adopt(track: Track, found: Candidate, limit: float) -> bool:
     """Take in a change, and say whether a new phase began."""
     belief = track.belief
-    before, since = found.correct(belief)
+    before = found.correct(belief)
     track.candidates = change_search.begin(belief.age)
     if found.is_step:
         track.steps += 1 if found.size > 0 else -1
         track.pace.jump(found.age, belief.age, belief.level, limit, found.size)
         return False
     track.drift_since = found.age
-    return track.pace.change(found.age, belief.age, belief.level, limit, before, since)
+    return track.pace.change(found.age, belief.age, belief.level, limit, before, belief.drift)
 
 
 def _hold(track: Track, age: float, value: float, limit: float) -> Update:

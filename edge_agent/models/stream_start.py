@@ -18,7 +18,8 @@ def start(points: list[Point], limit: float, known_drift: float = 0.0) -> Track:
     """Filter these readings afresh, from first guesses at noise and drift that spikes can't spoil."""
     levels = [level for _, level in points]
     moves = [(t1 - t0, y1 - y0) for (t0, y0), (t1, y1) in pairwise(points)]
-    anchor = levels[0] if _is_steady(moves) else median_low(levels)
+    steady = _is_steady(moves)
+    anchor = levels[0] if steady else median_low(levels)
     span = max(abs(limit - anchor), abs(limit) * 1e-9, 1e-100)
     gap = median([elapsed for elapsed, _ in moves if elapsed > 0] or [0.0])
     moves = [(elapsed, move) for elapsed, move in moves if abs(move) < span * 0.7]
@@ -40,6 +41,7 @@ def start(points: list[Point], limit: float, known_drift: float = 0.0) -> Track:
         scatter=Scatter(noise * noise),
         candidates=change_search.begin(age),
         drift_since=age,
+        steady=steady,
         previous=level,
     )
     track.scatter.add(age, level)

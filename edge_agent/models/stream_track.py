@@ -5,7 +5,6 @@ from math import inf
 from msgspec import Struct, field
 
 from edge_agent.models.change_pace import Pace
-from edge_agent.models.change_search import Candidate
 from edge_agent.models.kalman import Belief
 from edge_agent.models.stream_baseline import Baseline
 from edge_agent.models.stream_scatter import Scatter
@@ -24,10 +23,11 @@ class Track(Struct, array_like=True, gc=False):
     span: float  # from the first level to the limit
     gap: float  # the usual one, in age between readings
     scatter: Scatter
-    candidates: list[Candidate]
+    candidates: bytearray
     drift_since: float
     count: int = 1  # of readings taken
     trending: bool = False  # whether the drift is evidently towards the limit
+    steady: bool = False  # whether the first readings climbed by much the same each time
     steps: int = 0  # those up, less those down
     pace: Pace = field(default_factory=Pace)
     baseline: Baseline = field(default_factory=Baseline)
@@ -50,9 +50,12 @@ class Track(Struct, array_like=True, gc=False):
 
     @property
     def drift_var(self) -> float:
-        """The filter may have learned its drift before it knew how much the signal wanders."""
+        """The filter may have learned its drift before it knew how much the signal scatters."""
         seen = self.belief.age - self.drift_since
-        return max(self.belief.drift_var, self.scatter.diffusion / seen if seen > 0.0 else 0.0)
+        if seen <= 0.0:
+            return self.belief.drift_var
+        by_scatter = (self.scatter.diffusion + 12.0 * self.scatter.noise / self.count / seen) / seen
+        return max(self.belief.drift_var, by_scatter)
 
     def note_value(self, value: float) -> None:
         move, self.previous = abs(value - self.previous), value

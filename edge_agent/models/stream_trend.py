@@ -30,7 +30,7 @@ def trend(track: Track) -> Trend | None:
     """A drift towards the limit, if there is evidence of one."""
     drift, variance = track.belief.drift, track.drift_var
     if track.trending:
-        return Trend(drift, variance)
+        return Trend(drift, min(variance, (drift / EVIDENT) ** 2))
     pace = _mean_pace(track)
     if pace <= 0:
         return None
@@ -48,7 +48,7 @@ def trend(track: Track) -> Trend | None:
 def _mean_pace(track: Track) -> float:
     """Wear that comes in fits and starts has no steady drift, but once plain it has a mean pace. Else 0."""
     belief, rise = track.belief, track.pace.rise
-    if track.count <= 2 or belief.age <= track.origin_age:
+    if track.count < (3 if track.steady else 4) or belief.age <= track.origin_age:
         return 0.0
     worn = belief.level - track.origin
     pace = worn / (belief.age - track.origin_age)
