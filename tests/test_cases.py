@@ -1,4 +1,4 @@
-"""The worked cases through the command line, and the same monitors with other parameters against simulation."""
+"""The worked cases through the command line, and the same with other parameters against simulation."""
 
 import itertools
 import json
@@ -99,7 +99,7 @@ def others(tmp_path_factory):
 
 
 def simulate(gaps, horizon, moves, random):
-    """Remaining lives. `moves(begin, end)` gives each path's mean gain, and the variance, between two waits."""
+    """Remaining lives. `moves(begin, end)` gives each path's mean gain and variance between two waits."""
     lives = np.full(len(gaps), np.inf)
     waits = np.linspace(0, horizon, 201)
     for begin, end in itertools.pairwise(waits):

@@ -22,6 +22,7 @@ class Situation(Struct, kw_only=True, gc=False):
     maintenances: int = 0
     looked_at: float | None = None  # the age at the latest inspection or maintenance
     overdue: bool = False  # `inspect_in` ran out with neither a reading nor an inspection
+    set_aside: bool = False  # the model did not count the latest reading
 
 
 class Advice(Struct, kw_only=True, gc=False):

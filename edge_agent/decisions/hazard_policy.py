@@ -16,6 +16,7 @@ from edge_agent.records import Outlook
 _CHART = np.linspace(0.02, 1.0, 50)
 # The sampling period until the real one is known, as a share of the planned interval.
 _FIRST_PERIOD = 0.1
+_SURELY = 1 - 1e-6  # a limit that is reached only after this chance of failure sets no date
 
 
 @dataclass
@@ -87,27 +88,19 @@ class HazardPolicy(Policy):
         inspect_in, overhaul_in = (
             forecast.wait_until(limit) if limit else None for limit in (inspect_at, maintain_at)
         )
-        if overhaul_in is not None and overhaul_in <= forecast.quantile(1 - 1e-6):
+        if overhaul_in is not None and overhaul_in <= forecast.quantile(_SURELY):
+            costs = self.costs
+            _, rates = cost_curve(forecast, forecast.clock, overhaul_in, costs.maintain, costs.failure)
             advice.replace_in = overhaul_in
-            rates = cost_curve(
-                forecast, forecast.clock, overhaul_in, self.costs.maintain, self.costs.failure
-            )[1]
             advice.cost_rate = float(rates[-1]) if forecast.clock + overhaul_in > 0 else None
-        wait = min(
-            bound
-            for bound in (
-                forecast.quantile(1 - self.min_reliability),
-                inspect_in or None,
-                overhaul_in or None,
-            )
-            if bound is not None
-        )
+        ahead = [wait for wait in (inspect_in, overhaul_in) if wait]
+        wait = min([forecast.quantile(1 - self.min_reliability), *ahead])
         step = self.inspect_step
         advice.inspect_in = max(wait // step, 1.0) * step if step else wait
 
     def _rate(self, hazard: float, name: str, limit: float) -> str:
         """A hazard of 4.8e-05 means little on the shop floor; its ratio to the limit says more."""
         ratio = hazard / limit
-        digits = digits_to_tell(ratio, 1.0)
-        share = f"{figure(ratio, digits)} times" if ratio >= 1 else f"{figure(100 * ratio, digits - 1)}% of"
-        return f"its risk of failure ({figure(hazard)} per {self.words.unit}) is {share} the {name} limit"
+        digits = digits_to_tell(ratio, 1.0) - 1
+        share = f"{figure(ratio, digits)} times" if ratio >= 1 else f"{figure(100 * ratio, digits)}% of"
+        return f"its risk of failure is {share} the {name} limit"

@@ -41,6 +41,8 @@ class WearPolicy(Policy):
         if isinstance(forecast, LevelForecast):
             self._time(advice, forecast, situation)
             life = self.words.life(advice.rul_p05, advice.rul_p50, advice.rul_p95)
+        if situation.set_aside:
+            life += "; the latest reading looked wild, and is not counted unless others confirm it"
         if estimate.level is None:
             advice.reason = "No advice yet: the level is not known until the next reading."
         else:
@@ -113,7 +115,7 @@ class WearPolicy(Policy):
         words, sped_up_at, wait = self.words, estimate.sped_up_at, advice.replace_in
         standing = f"{words.against(level, self.limit)}, and {life}."
         if sped_up_at is not None and (situation.looked_at is None or situation.looked_at < sped_up_at):
-            since = figure(sped_up_at if estimate.changed_at is None else estimate.changed_at, 4)
+            since = figure(sped_up_at if estimate.changed_at is None else estimate.changed_at)
             return (
                 "inspect",
                 "pace",

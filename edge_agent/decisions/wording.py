@@ -43,13 +43,13 @@ class Words(NamedTuple):
         )
 
     def wait(self, value: float) -> str:
-        return f"{figure(value)} {self.unit}"
+        return f"{figure(value, 2)} {self.unit}"
 
     def life(self, early: float | None, median: float | None, late: float | None) -> str:
         """A clause on the remaining life, from its 5%, 50% and 95% quantiles.
 
         >>> Words().life(6.3, 7.9, 10.1)
-        'about 7.9 h of life is left (6.3 to 10.1)'
+        'about 7.9 h of life is left (6.3 to 10)'
         """
         if early is None:
             return "it is not heading for the limit"
@@ -57,7 +57,7 @@ class Words(NamedTuple):
             return f"it may never reach the limit, and is unlikely to within {self.wait(early)}"
         if not median:
             return "no life is left"
-        span = f"at least {figure(early)}" if late is None else f"{figure(early)} to {figure(late)}"
+        span = f"at least {figure(early, 2)}" if late is None else f"{figure(early, 2)} to {figure(late, 2)}"
         return f"about {self.wait(median)} of life is left ({span})"
 
     def _compared(self, level: float, link: str, edge: float) -> str:

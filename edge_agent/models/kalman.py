@@ -1,6 +1,6 @@
 """The two-state Kalman filter of wear and its drift, in plain floats."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from msgspec import Struct
 
@@ -38,6 +38,10 @@ class Belief(Struct, array_like=True, gc=False):
     level_var: float = 0.0
     covariance: float = 0.0
     drift_var: float = 0.0
+
+    if TYPE_CHECKING:  # msgspec has it, in C, but does not declare it
+
+        def __copy__(self) -> Self: ...
 
     def advance(self, age: float, motion: Motion) -> None:
         """Move on to a later age, with no reading."""

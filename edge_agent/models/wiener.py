@@ -1,5 +1,6 @@
 """Wiener degradation: a drift that differs between assets, diffusion, and noisy readings."""
 
+import math
 from collections.abc import Mapping
 
 from msgspec import Struct
@@ -11,6 +12,9 @@ from edge_agent.models.wear import Wear, Window
 
 WILD = 5.0  # standard deviations from the prediction
 RUN = 3  # wild readings in a row, on one side, that are believed
+# Between two readings, real wear may stall, or run at this many times its expected pace.
+_FASTEST_PACE = 3.0
+_DROP = 8.0  # standard deviations by which an exact reading must fall short to be a new part, not wear
 
 
 class WienerState(Struct, array_like=True, gc=False):
@@ -20,6 +24,7 @@ class WienerState(Struct, array_like=True, gc=False):
     wild: int = 0  # the length of the run of wild readings, signed by its side
     first_surprise: float = 0.0  # of that run
     window: Window | None = None
+    unread: bool = True  # no reading has been taken yet
 
 
 class WienerModel(Model[WienerState]):
@@ -51,9 +56,9 @@ class WienerModel(Model[WienerState]):
         return WienerState(belief, new_level=level if start else None)
 
     def update(self, state: WienerState, age: float, value: float) -> Update:
-        state.age = age
+        since, state.age = state.age, age
         if self._step:
-            return self._average(state, age, value)
+            return self._average(state, since, value)
         wear = self._scale.wear(value)
         belief = state.belief
         belief.advance(age, self.motion)
@@ -62,10 +67,12 @@ class WienerModel(Model[WienerState]):
             self._begin(state, wear, noise_var)
             return Update.TAKEN
         surprise = wear - belief.level
-        if noise_var and surprise * surprise > WILD * WILD * (belief.level_var + noise_var):
-            return self._judge(state, wear, surprise, noise_var)
-        state.wild = 0
+        if surprise * surprise <= WILD * WILD * (belief.level_var + noise_var):
+            state.wild = 0
+        elif (verdict := self._judge(state, belief, since, wear, noise_var)) is not None:
+            return verdict
         belief.observe(wear, noise_var)
+        state.unread = False
         return Update.TAKEN
 
     def level(self, state: WienerState) -> float | None:
@@ -105,28 +112,66 @@ class WienerModel(Model[WienerState]):
 
     def _begin(self, state: WienerState, wear: float, noise_var: float) -> None:
         state.belief.restart(wear, noise_var)
+        state.unread = False
         state.new_level = wear - self.drift.mean * self.motion.clock(state.belief.age)
 
-    def _judge(self, state: WienerState, wear: float, surprise: float, noise_var: float) -> Update:
-        """Set a wild reading aside, unless it completes a run."""
+    def _judge(
+        self, state: WienerState, expected: Belief, since: float, wear: float, noise_var: float
+    ) -> Update | None:
+        """What to make of a reading far from what was expected; None to take it as any other."""
+        surprise, sd = wear - expected.level, math.sqrt(max(expected.level_var, 0.0) + noise_var)
+        gain = max(expected.drift * (self.motion.clock(state.age) - self.motion.clock(since)), 0.0)
+        if not noise_var:
+            # Exact readings are never set aside. But a drop is not wear, and nor is a return from it.
+            dropped = surprise < -gain - _DROP * sd
+            if not dropped and not (state.wild and surprise > -state.first_surprise / 2):
+                state.wild = 0
+                return None
+            self._restart(state, wear, 0.0)
+            state.wild, state.first_surprise = -dropped, surprise
+            return Update.JUMPED
+        if -gain - WILD * sd <= surprise <= (_FASTEST_PACE - 1) * gain + WILD * sd:
+            return self._excuse(state, wear, surprise, noise_var)
+        new_level, limit = state.new_level or 0.0, self.wear.limit.mean
+        if state.unread and abs(wear - new_level) < limit - new_level:
+            # It contradicts only `start`, which is wrong for a part that was already in service.
+            self._restart(state, wear, noise_var)
+            state.wild = 0
+            return Update.TAKEN
+        return self._set_aside(state, wear, surprise, noise_var)
+
+    def _excuse(self, state: WienerState, wear: float, surprise: float, noise_var: float) -> Update | None:
+        """Take a reading that another pace of wear explains. A second in a row shows that the level lags."""
+        side = 1 if surprise > 0 else -1
+        if state.wild * side <= 0:
+            state.wild, state.first_surprise = side, surprise
+            return None
+        self._restart(state, wear, noise_var, learn=True)
+        return Update.TAKEN
+
+    def _set_aside(self, state: WienerState, wear: float, surprise: float, noise_var: float) -> Update:
+        """Unless it completes a run."""
         side = 1 if surprise > 0 else -1
         if state.wild * side <= 0:
             state.wild, state.first_surprise = 0, surprise
         if abs(state.wild) < RUN - 1:
             state.wild += side
             return Update.SET_ASIDE
-        self._close_window(state)
-        belief = state.belief
-        belief.advance(state.age, self.motion)
         # A run that keeps pulling away is faster wear, not a step, so the drift learns from it.
-        if side > 0 and surprise > 1.5 * state.first_surprise:
-            belief.observe(wear, noise_var)
-        belief.restart(wear, noise_var)
+        self._restart(state, wear, noise_var, learn=side > 0 and surprise > 1.5 * state.first_surprise)
         state.first_surprise = 0.0
         return Update.JUMPED
 
-    def _average(self, state: WienerState, age: float, value: float) -> Update:
-        window = state.window
+    def _restart(self, state: WienerState, wear: float, noise_var: float, learn: bool = False) -> None:
+        self._close_window(state)
+        state.belief.advance(state.age, self.motion)
+        if learn:
+            state.belief.observe(wear, noise_var)
+        state.belief.restart(wear, noise_var)
+        state.unread = False
+
+    def _average(self, state: WienerState, since: float, value: float) -> Update:
+        age, window = state.age, state.window
         if window is None:
             state.belief.advance(age, self.motion)
         if self._noise_var and (expected := self.belief(state)):
@@ -134,9 +179,11 @@ class WienerModel(Model[WienerState]):
             noise_var = self._noise_var * (max(window.count, window.usual_count) if window else 1)
             wear = self._scale.wear(value)
             surprise = wear - expected.level
-            if surprise * surprise > WILD * WILD * (expected.level_var + noise_var):
-                return self._judge(state, wear, surprise, noise_var)
-        state.wild = 0
+            if surprise * surprise <= WILD * WILD * (expected.level_var + noise_var):
+                state.wild = 0
+            elif (verdict := self._judge(state, expected, since, wear, noise_var)) is not None:
+                return verdict
+        state.unread = False
         if window and age - window.opened < self._step:
             window.add(age, value)
         else:

@@ -36,7 +36,8 @@ def worn(level, limit=10, maintenance=None, **policy):
         (worn(8.5), {}, "inspect", "timing", "plan to replace it in"),
         (worn(6, notice=30), {}, "inspect", "timing", "plan to replace it in"),
         (worn(8.5, notice=0), {}, "continue", None, "No action"),
-        (worn(2), {}, "continue", None, "wear is 2 mm against a limit of 10 mm, and about 79.5 h"),
+        (worn(2), {}, "continue", None, "wear is 2 mm against a limit of 10 mm, and about 80 h"),
+        (worn(2), {"set_aside": True}, "continue", None, "the latest reading looked wild"),
     ],
 )
 def test_the_first_rule_that_applies_decides(run, known, action, cause, words):

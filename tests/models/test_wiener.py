@@ -83,6 +83,28 @@ def test_wear_far_faster_than_the_prior_is_followed_and_learned():
     assert run.estimate.drift > 0.3
 
 
+def test_wear_that_stalls_or_trebles_between_sparse_readings_is_not_wild():
+    for gain in (0, 2.7):
+        assert wiener([(10, 1.9)], drift=0.09).feed([(20, 1.9 + gain)]) == [Update.TAKEN]
+    assert wiener([(10, 1.9)], drift=0.09).feed([(20, 6.0)]) == [Update.SET_ASIDE]
+
+
+@pytest.mark.parametrize("step", [0, 4.5])
+def test_the_first_reading_of_a_used_part_overrules_its_start(step):
+    run = wiener([(0.01, 6.0)], step=step)
+    assert (run.estimate.level, run.estimate.drift) == approx((6, 0.09))
+    assert wiener(step=step).feed([(0.01, 65535)]) == [Update.SET_ASIDE]
+
+
+@pytest.mark.parametrize("after", [1.1, 5.68])
+def test_an_exact_drop_is_not_learned_as_wear_and_nor_is_a_return(after):
+    run = wiener([(50, 5.5)], noise=0)
+    assert run.feed([(51, 1.0)]) == [Update.JUMPED]
+    assert run.estimate.level == 1
+    run.feed([(52, after)])
+    assert (run.estimate.level, run.estimate.drift) == approx((after, 0.09), rel=0.01)
+
+
 def test_a_window_is_one_reading_at_its_mean():
     readings = climb(40)
     averaged = wiener(readings, step=3.5).estimate
