@@ -1,10 +1,11 @@
 """From what the user asked of `fit` or `backtest` to the lives and the options of a fit."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from edge_agent.cli.fit_options import Asked, Kind
+from edge_agent.cli.fit_options import Asked
 from edge_agent.cli.printing import warn
 from edge_agent.config import Config, Monitor, load_config
 from edge_agent.config.fields import LimitTable
@@ -14,6 +15,8 @@ from edge_agent.ingest.tables import Layout, Row, read_history
 from edge_agent.learning.lives import PastLife, from_rows
 from edge_agent.learning.options import Options, Progress
 from edge_agent.learning.refit import options_like
+
+_SHOWN_PROBLEMS = 10
 
 
 def read_lives(asked: Asked, layout: Layout, progress: Progress) -> tuple[list[PastLife], Options]:
@@ -36,8 +39,25 @@ def read_lives(asked: Asked, layout: Layout, progress: Progress) -> tuple[list[P
         warn=warn,
     )
     found = [signal for signal in _signals_in(rows) if signal not in context]
+    if not found and options.kind is None and options.limit is None:
+        options = replace(options, kind="hazard")  # the files hold only events
     options = replace(options, signals=_signals(asked, options, found))
-    return from_rows(rows, options, warn), options
+    skipped: Counter[str] = Counter()
+    lives = from_rows(rows, options, lambda problem: skipped.update([problem]))
+    _warn_of(skipped)
+    if not lives:
+        raise InputError(
+            f"{sources(asked)}: no life has a known age. Give each row an age, or add an `installed` event "
+            "for the day on which each part was new."
+        )
+    return lives, options
+
+
+def _warn_of(problems: Counter[str]) -> None:
+    for problem, count in problems.most_common(_SHOWN_PROBLEMS):
+        warn(problem if count == 1 else f"{problem} ({count:,} times)")
+    if len(problems) > _SHOWN_PROBLEMS:
+        warn(f"… and {len(problems) - _SHOWN_PROBLEMS:,} more problems with the readings.")
 
 
 def _like(asked: Asked, config: Config) -> Monitor | None:
@@ -65,11 +85,11 @@ def _options(asked: Asked, like: Monitor | None) -> Options:
     """What was typed comes before what --like gives."""
     given = options_like(like) if like else Options()
     kind = asked.kind.value if asked.kind else given.kind if asked.files else "hazard"
-    _check(asked, hazard=kind == Kind.HAZARD)
+    _check(asked, hazard=kind == "hazard")
     signals = tuple(dict.fromkeys(asked.signal or given.signals)) if asked.files else ()
-    has_limit = kind != Kind.HAZARD and len(signals) <= 1
+    has_limit = kind != "hazard" and len(signals) <= 1
     if asked.limit is not None and not has_limit:
-        learned = "a hazard has no limit" if kind == Kind.HAZARD else "several signals learn their own limit"
+        learned = "a hazard has no limit" if kind == "hazard" else "several signals learn their own limit"
         raise InputError(f"{learned}. Remove --limit, and give the failures with --events.")
     return Options(
         signals=signals,
@@ -111,7 +131,9 @@ def _signals(asked: Asked, options: Options, found: list[str]) -> tuple[str, ...
         )
     if options.signals or not asked.files:
         return options.signals
-    if len(found) != 1 and options.kind != Kind.HAZARD:
+    if not found and options.kind != "hazard":
+        raise InputError(f"{sources(asked)}: there are only events. Name a table of readings too.")
+    if len(found) > 1 and options.kind != "hazard":
         raise InputError(
             f"{sources(asked)}: the signals are {listed(found)}. Choose the one that shows wear with "
             "--signal, or repeat --signal to combine several."

@@ -10,6 +10,6 @@ from edge_agent.cli.printing import cell
 
 def print_sentences(sentences: Iterable[str], bullet: str = "") -> None:
     width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else sys.maxsize
+    wrapper = textwrap.TextWrapper(width, subsequent_indent=" " * len(bullet), break_on_hyphens=False)
     for sentence in sentences:
-        indents = {"initial_indent": bullet, "subsequent_indent": " " * len(bullet)}
-        print(textwrap.fill(cell(sentence), width, break_on_hyphens=False, **indents))
+        print(wrapper.fill(bullet + cell(sentence)))

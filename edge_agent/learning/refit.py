@@ -1,5 +1,6 @@
 """Whether a new fit from a monitor's own lives should take the place of the model in use."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -65,11 +66,12 @@ def refit(
 
 
 def is_better(new: Scores, old: Scores) -> bool:
-    """Clearly nearer the truth, and not clearly dearer."""
+    """Clearly nearer the truth or clearly cheaper, and not clearly worse in the other."""
     if new.error is None or old.error is None:
         return False
-    dearer = bool(new.cost_ratio and old.cost_ratio and new.cost_ratio > old.cost_ratio * (1 + MARGIN))
-    return new.error < old.error * (1 - MARGIN) and not dearer
+    pairs = [(new.error, old.error), (new.cost_ratio or math.inf, old.cost_ratio or math.inf)]
+    gains = any(after < before * (1 - MARGIN) for after, before in pairs)
+    return gains and not any(after > before * (1 + MARGIN) for after, before in pairs)
 
 
 def _with_a_limit_that_was_reached(monitor: Monitor, ended: Sequence[PastLife]) -> Monitor:

@@ -2,17 +2,20 @@
 
 from typing import NamedTuple
 
+from edge_agent.config.monitor import Monitor
 from edge_agent.decisions.wording import figure
 from edge_agent.learning.results import Backtest, Baseline, Scores
 
-COLUMNS = ("Error (of life)", "Within 20%", "In 90% range", "Failed first", "Cost ratio")
+COLUMNS = ("Error (of life)", "Within 20%", "In 90% range", "Failed first", "Others replaced", "Cost ratio")
 KEY = (
     "A cost ratio of 1 would be replacing each part at its last instant. "
+    "Others are lives that were not seen to fail; the cost leaves them out. "
     "The fixed age predicts from age alone, and the fixed alarm with a straight line to the limit."
 )
 # Honest 90% ranges hold this share of a small sample.
 _HONEST = (0.8, 0.98)
 _LIVES_TO_JUDGE = 4
+_CLEARLY_WORSE = 1.25
 _SAME_COST = 0.02
 
 
@@ -30,6 +33,7 @@ class Rule(NamedTuple):
             percent(scores.within_20),
             percent(scores.coverage),
             f"{scores.missed_failures:,} of {scores.scored_lives:,}",
+            f"{scores.early_replacements:,}",
             "-" if scores.cost_ratio is None else f"{scores.cost_ratio:.2f}",
         ]
 
@@ -38,20 +42,27 @@ def percent(share: float | None, decimals: int = 0) -> str:
     return "-" if share is None else f"{share:.{decimals}%}"
 
 
+def tested_monitor(result: Backtest) -> Monitor:
+    """That of one fold. The others have its name, signals and policy."""
+    return next(trial.monitor for trial in result.trials if trial.monitor)
+
+
 def comparison(result: Backtest) -> list[Rule]:
     """The monitor first, then the simple rules."""
 
-    def named(name: str, baseline: Baseline, unit: str = "") -> Rule:
+    def named(name: str, baseline: Baseline, pattern: str) -> Rule:
         setting = (
-            "none pays" if baseline.setting is None else f"{figure(baseline.setting, 4)} {unit}".rstrip()
+            "none pays" if baseline.setting is None else pattern.replace("#", figure(baseline.setting, 4), 1)
         )
         return Rule(f"{name} ({setting})", baseline.scores)
 
+    monitor = tested_monitor(result)
+    alarm = f"# {monitor.signal_unit}".rstrip() if monitor.signal else "# on the weighted signals"
     lives, ratio = result.scores.scored_lives, result.failure_cost / result.replace_cost
     return [
         Rule("This monitor", result.scores),
-        named("Best fixed age", result.fixed_age, result.unit),
-        *([named("Best fixed alarm", result.fixed_alarm)] if result.fixed_alarm else []),
+        named("Best fixed age", result.fixed_age, f"# {result.unit}"),
+        *([named("Best fixed alarm", result.fixed_alarm, alarm)] if result.fixed_alarm else []),
         Rule("Run to failure", Scores(cost_ratio=ratio, scored_lives=lives, missed_failures=lives)),
     ]
 
@@ -67,9 +78,7 @@ def saving(result: Backtest) -> tuple[Rule, float] | None:
 
 def conclusions(result: Backtest) -> list[str]:
     return [
-        text
-        for text in (_accuracy(result), _ranges(result.scores), _failures(result.scores), _cost(result))
-        if text
+        text for text in (_accuracy(result), _ranges(result.scores), _failures(result), _cost(result)) if text
     ]
 
 
@@ -79,6 +88,8 @@ def _accuracy(result: Backtest) -> str:
         return ""
     text = f"On lives it had not seen, the remaining life was out by {scores.error:.1%} of a life on average"
     text += "." if by_age is None else f"; going by age alone, by {by_age:.1%}."
+    if by_age is not None and scores.error > _CLEARLY_WORSE * by_age:
+        text += " Don't plan by its remaining life; try other signals, or another --kind."
     if scores.missing:
         text += f" It gave no figure {scores.missing:,} times in {scores.predictions:,}; each counts as 100%."
     return text
@@ -90,7 +101,7 @@ def _ranges(scores: Scores) -> str:
     if scores.scored_lives < _LIVES_TO_JUDGE:
         judgement = "but the lives are too few to judge that"
     elif scores.coverage < _HONEST[0]:
-        judgement = "so they are too narrow: allow a margin"
+        judgement = "which is too few: allow a margin"
     else:
         judgement = (
             "so they are on the cautious side" if scores.coverage > _HONEST[1] else "about as they should"
@@ -98,9 +109,15 @@ def _ranges(scores: Scores) -> str:
     return f"Its 90% ranges held {scores.coverage:.0%} of the true lives, {judgement}."
 
 
-def _failures(scores: Scores) -> str:
-    caught = scores.scored_lives - scores.missed_failures
-    return f"It called for a replacement in time in {caught:,} of {scores.scored_lives:,} lives."
+def _failures(result: Backtest) -> str:
+    scores = result.scores
+    caught, others = scores.scored_lives - scores.missed_failures, len(result.trials) - scores.scored_lives
+    text = (
+        f"It called for a replacement in time in {caught:,} of the {scores.scored_lives:,} lives that failed."
+    )
+    if others:
+        text += f" Of the {others:,} not seen to fail, it would have replaced {scores.early_replacements:,}."
+    return text
 
 
 def _cost(result: Backtest) -> str:

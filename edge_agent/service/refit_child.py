@@ -22,13 +22,12 @@ MAX_READINGS = 500_000
 
 
 def main() -> None:
-    parent = os.getppid()
     _give_way_to_the_agent()
     request = json.decode(sys.stdin.buffer.read(), type=Request)
     monitor = Monitor.model_validate(request.monitor)
 
     def stop_if_orphaned(_doing: str, _share: float) -> None:
-        if os.getppid() != parent:
+        if os.getppid() != request.agent:
             sys.exit(1)
 
     verdict = refit(monitor, *stored_lives(Path(request.state_dir), monitor), stop_if_orphaned)
@@ -68,7 +67,8 @@ def _newest(lives: Iterable[Life], monitor: Monitor) -> list[Life]:
 
 
 def _give_way_to_the_agent() -> None:
-    os.nice(19)
+    with suppress(OSError):
+        os.nice(19)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
 

@@ -1,6 +1,7 @@
 """Live learning: refits each learning monitor in a child process as its lives end."""
 
 import logging
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,8 +12,9 @@ from typing import Any
 
 from msgspec import DecodeError, Struct, field, json
 
-from edge_agent.config import Config, Monitor
+from edge_agent.config import Config, Monitor, parse_config
 from edge_agent.config.hazard import HazardTable
+from edge_agent.errors import InputError
 from edge_agent.store.refits import Refit, add_refit, ended_counts, refits
 
 log = logging.getLogger(__name__)
@@ -33,6 +35,7 @@ class Request(Struct):
 
     state_dir: str
     monitor: dict[str, Any]  # as it is now in use
+    agent: int = field(default_factory=os.getpid)
 
 
 class Answer(Struct):
@@ -89,13 +92,12 @@ class Refits:
         if not latest or not monitor.learns:
             return monitor
         try:
-            [learned] = Config(monitor=[_keys(monitor) | latest.fitted | {"learn": True}]).monitor  # type: ignore[arg-type]
-        except ValueError:
+            return parse_config({"monitor": [_keys(monitor) | latest.fitted | {"learn": True}]}).monitor[0]
+        except InputError:
             log.warning(
                 "monitor %r: what it learned does not suit its new settings, and is not used", monitor.name
             )
             return monitor
-        return learned
 
     def _start_one_that_is_due(self) -> None:
         due = []
@@ -138,7 +140,10 @@ class _Job:
         self.seconds = 0.0
         self._child: subprocess.Popen[bytes] | OSError
         try:
-            self._child = subprocess.Popen(CHILD, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            # In its own group, it does not get the signals that a terminal means for the agent.
+            self._child = subprocess.Popen(
+                CHILD, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0
+            )
         except OSError as error:
             self._child = error
         waiter = ThreadPoolExecutor(1, "refit")

@@ -42,6 +42,7 @@ def cli(tmp_path, monkeypatch, capsys):
     write_table(
         tmp_path / "hours.csv", [("asset", "age", "event"), *((age, age, "failure") for age in HOURS)]
     )
+    (tmp_path / "dates.csv").write_text("asset,time,event\na,2026-03-01,failure\nb,2026-05-01,failure\n")
     (tmp_path / "plant.toml").write_text(PLANT)
 
     def run(line, status=0):
@@ -87,6 +88,7 @@ def test_events_alone_reproduce_the_reference(cli):
         {},
     )
     assert 4 - 2 * found["log_likelihood"] == pytest.approx(186.168, abs=1e-3)
+    assert json.loads(cli("fit hours.csv --json").out) == found
     assert json.loads(cli("plan -c life.toml --json").out)["hazard"]["maintain_every"] > 0
 
 
@@ -130,6 +132,8 @@ def test_backtest_prints_metrics_and_writes_its_files(cli, tmp_path):
         ("fit oil.csv --events ends.csv --kind hazard --limit 3", "Remove --limit"),
         ("fit oil.csv --events ends.csv --kind hazard --variance 90", "up to 1"),
         ("fit tools.csv --limit 0.6 --log1p", "Add --kind hazard"),
+        ("fit ends.csv --limit 3", "there are only events"),
+        ("fit --events dates.csv", "add an `installed` event"),
         ("fit --events ends.csv --kind wiener", "no table of readings"),
         ("fit tools.csv --like plant.toml", "Choose one with --monitor"),
         ("fit tools.csv --like plant.toml --monitor flanc", "Did you mean 'flank'?"),

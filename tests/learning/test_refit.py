@@ -54,7 +54,14 @@ def test_too_little_history_changes_nothing(lives):
 
 @pytest.mark.parametrize(
     ("error", "cost_ratio", "better"),
-    [(0.05, 1.2, True), (0.099, 1.0, False), (0.05, 2.0, False), (None, 1.0, False)],
+    [
+        (0.05, 1.2, True),
+        (0.099, 1.19, False),
+        (0.1, 1.0, True),
+        (0.2, 1.0, False),
+        (0.05, 2.0, False),
+        (None, 1.0, False),
+    ],
 )
-def test_better_is_clearly_nearer_and_no_dearer(error, cost_ratio, better):
+def test_better_is_a_clear_gain_with_no_clear_loss(error, cost_ratio, better):
     assert is_better(Scores(error=error, cost_ratio=cost_ratio), Scores(error=0.1, cost_ratio=1.2)) is better

@@ -54,7 +54,7 @@ def test_calibration_places_each_truth_among_its_quantiles():
 
 def test_bad_news_is_told_as_plainly_as_good(tools):
     poor = replace(tools, scores=replace(tools.scores, coverage=0.5, cost_ratio=9.0, missed_failures=4))
-    assert re.search(r"too narrow.*in 1 of 5 lives.*% more than", " ".join(conclusions(poor)))
+    assert re.search(r"allow a margin.*in 1 of the 5 lives.*% more than", " ".join(conclusions(poor)))
     page = report_html(poor, "tools.csv")
     assert "Extra cost" in page and "cheaper" in page
 

@@ -6,11 +6,15 @@ import sys
 import pytest
 
 from edge_agent.config import parse_config
-from edge_agent.records import Life
+from edge_agent.engine import Engine
+from edge_agent.learning.hazard import fit_hazard
+from edge_agent.learning.refit import options_like
+from edge_agent.records import Event, Life, Reading
 from edge_agent.service import refits as module
 from edge_agent.service.refits import Refits
 from edge_agent.store import Store
 from edge_agent.store.refits import KEPT, refits
+from tests.learning.hazard.test_hazard_fit import fleet
 from tests.learning.tools import LIMIT, tool_lives
 from tests.support import wait_until
 
@@ -89,6 +93,28 @@ def gateway(running, tmp_path, monkeypatch):
     made = Gateway(running(Store(tmp_path)), monkeypatch)
     yield made
     made.refits.close()
+
+
+def test_a_real_child_refits_a_hazard_from_the_store(running, tmp_path):
+    wrong = {"kind": "hazard", "shape": 6, "scale": 9000, "weights": {"fe": 0, "cu": 0}}
+    oil = {"name": "oil", "learn": True, "model": wrong, "policy": {"costs": {"maintain": 1, "failure": 30}}}
+    config, store, lives = parse_config({"monitor": [oil]}), running(Store(tmp_path)), fleet(40)
+    engine = Engine(config, store.history)
+    for number, life in enumerate(lives):
+        for age, row in zip(life.ages.tolist(), life.values.tolist(), strict=True):
+            engine.feed(
+                [Reading(f"e{number}", *cell, age=age) for cell in zip(life.signals, row, strict=True)]
+            )
+        engine.execute(Event(f"e{number}", "failed" if life.failed else "replaced", age=float(life.end_age)))
+    store.commit()
+    live = Refits(store.connection, tmp_path)
+    live.apply(config)
+    wait_until(lambda: live.tick(0.0) or refits(store.connection))
+
+    [learned] = Refits(store.connection, tmp_path).apply(config).monitor
+    direct = fit_hazard(lives, options_like(config.monitor[0])).monitor
+    assert learned.model.weights == pytest.approx(direct.model.weights), refits(store.connection)
+    assert learned.policy.maintain_hazard == pytest.approx(direct.policy.maintain_hazard)
 
 
 def test_refits_grow_rarer_as_lives_add_up(gateway):

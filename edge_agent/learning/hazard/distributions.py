@@ -36,7 +36,9 @@ def compare_distributions(exposure: Exposure) -> list[Candidate]:
 
 def _weibull(spells: Exposure) -> tuple[float, CumulativeHazard]:
     found = fit_weibull(spells, spells.values)
-    return found.log_likelihood, lambda ages: (ages / math.exp(found.log_scale)) ** found.shape
+    oldest = spells.stops.max()
+    at_oldest = math.exp(found.shape * (math.log(oldest) - found.log_scale))
+    return found.log_likelihood, lambda ages: at_oldest * (ages / oldest) ** found.shape
 
 
 def _exponential(spells: Exposure) -> tuple[float, CumulativeHazard]:

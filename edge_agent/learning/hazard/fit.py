@@ -19,12 +19,14 @@ from edge_agent.learning.hazard.weibull import Weibull, fit_weibull
 from edge_agent.learning.lives import PastLife
 from edge_agent.learning.options import Options, Progress, no_progress
 from edge_agent.learning.results import Candidate, Fit
+from edge_agent.models.base import Floats
 
 MIN_FAILURES = 2
 _FAILURES_PER_PARAMETER = 5  # with fewer, an estimate is rough
 _LARGEST_LOG_SCALE = 200.0  # a configuration's numbers end at 1e100
 _CLEAR_AIC_GAP = 2.0
 _UNLIKELY = 0.05
+_STEEP_RISE = 10.0  # times the risk
 
 
 def fit_hazard(lives: Sequence[PastLife], options: Options, progress: Progress = no_progress) -> Fit:
@@ -50,6 +52,7 @@ def fit_hazard(lives: Sequence[PastLife], options: Options, progress: Progress =
         warnings=(
             *_doubts_of_data(exposure, components, options),
             *_doubts_of_fit(weibull, by_age, exposure.failures),
+            *_doubts_of_trend(exposure, components.scores @ weibull.weights),
             *filter(None, [limits.warning]),
         ),
         converged=weibull.converged,
@@ -133,7 +136,7 @@ def _of_signals(weibull: Weibull, components: Components, options: Options) -> I
         )
     effects = components.loadings @ weibull.weights * components.spreads
     strongest = [
-        f"{options.signals[index]} by {figure(math.exp(effects[index]))}"
+        f"{options.signals[index]} by {figure(math.exp(min(effects[index], _LARGEST_LOG_SCALE)))}"
         for index in np.argsort(-np.abs(effects))[: min(varying, 4)]
     ]
     yield f"One standard deviation more of a signal multiplies the risk: {', '.join(strongest)}."
@@ -188,6 +191,17 @@ def _doubts_of_fit(weibull: Weibull, by_age: list[Candidate], failures: int) -> 
         yield (
             f"The monitor uses a Weibull life, which suits these lives poorly (KS p-value {alone.ks_p:.2g}). "
             "If they mix several kinds of asset or of failure, fit each apart."
+        )
+
+
+def _doubts_of_trend(exposure: Exposure, scores: Floats) -> Iterator[str]:
+    """Halfway through its samples, is a life still far from the risk that its signals will show?"""
+    firsts, lasts = exposure.firsts, exposure.lasts
+    rise = np.median((scores[lasts] - scores[(firsts + lasts) // 2])[exposure.failed[lasts]])
+    if rise > math.log(_STEEP_RISE):
+        yield (
+            "The signals worsen towards a failure, while a hazard takes the latest sample to hold. So its "
+            "remaining life will be too long. Also try a fit without --kind hazard."
         )
 
 

@@ -29,16 +29,17 @@ class Limits:
 
 def hazard_limits(monitor: Monitor, exposure: Exposure, log_hazards: Floats) -> Limits:
     """From the plan where there is one. `log_hazards` holds that of each interval, at its start."""
-    plan, model = hazard_plan(monitor), build_model(monitor)
+    plan, model, costs = hazard_plan(monitor), build_model(monitor), build_costs(monitor)
     assert isinstance(model, HazardModel)
-    hindsight = _Hindsight(exposure, log_hazards, build_costs(monitor))
+    hindsight = _Hindsight(exposure, log_hazards, costs)
     if interval := plan.maintain_every:
         period = monitor.policy.inspect_step or exposure.sampling_period() or _ASSUMED_PERIOD * interval
         limit = model.life(model.typical_score, interval).hazard(period)
         finding = (
-            f"At these costs, an asset whose readings stay typical is best overhauled every "
-            f"{figure(interval)} {monitor.unit}. Its risk at that age is the limit for an inspection, and "
-            f"its risk {figure(period)} {monitor.unit} later the limit for an overhaul."
+            f"With a failure at {figure(costs.failure / costs.maintain)} times the cost of an overhaul, a "
+            f"typical asset is best overhauled every {figure(interval)} {monitor.unit}. Its risk at that age "
+            f"is the limit for an inspection, and its risk {figure(period)} {monitor.unit} later the limit "
+            "for an overhaul."
         )
         warning = ""
         if monitor.signals and limit and (cheaper := hindsight.cheaper_than(limit)):

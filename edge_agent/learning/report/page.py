@@ -42,7 +42,7 @@ def report_html(result: Backtest, sources: str) -> str:
     predictions = [prediction for trial in result.trials for prediction in trial.predictions]
     return pages.get_template("report.html").render(
         result=result,
-        monitor=next(trial.monitor for trial in result.trials if trial.monitor),
+        monitor=summary.tested_monitor(result),
         sources=sources,
         columns=summary.COLUMNS,
         table_key=summary.KEY,

@@ -62,7 +62,7 @@ def _wear(trial: Trial, monitor: Monitor, end: float, across: Axis) -> Plot:
         if age in fan_ages and isinstance(forecast := playback.forecast(), LevelForecast):
             waits = (across.high - age) * np.linspace(0, 1, 50) ** 1.5
             levels = [forecast.level_quantile(chance, waits) for chance in (0.05, 0.5, 0.95)]
-            fans.append((fan_ages[age], age + waits, *levels))
+            fans.append((fan_ages[age], age + waits, levels))
     readings, limit = np.array(values, dtype=float), monitor.limit.mean
     # Quantiles, so that one wild reading does not flatten the rest.
     low, high = np.nanquantile(np.append(readings, limit), [0.01, 0.99])
@@ -70,7 +70,7 @@ def _wear(trial: Trial, monitor: Monitor, end: float, across: Axis) -> Plot:
     margins = (0.18, 0.06) if monitor.falling else (0.06, 0.18)
     title = f"{monitor.signal or 'Health index'}{f' ({monitor.signal_unit})' if monitor.signal_unit else ''}"
     plot = Plot(across, Axis(title, low - margins[0] * (high - low), high + margins[1] * (high - low)))
-    for style, later, early, median, late in fans:
+    for style, later, (early, median, late) in fans:
         plot.band(f"fan {style}", later, early, late)
         plot.line(f"forecast {style}", later, median)
     plot.line("limit", [0, across.high], [limit, limit])

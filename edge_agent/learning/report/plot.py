@@ -40,7 +40,8 @@ class Axis:
 
     def place(self, values: ArrayLike) -> Floats:
         """Far-off values are brought near, where the page cuts them off."""
-        return np.clip(100 * (np.asarray(values, dtype=float) - self.low) / (self.high - self.low), -1e3, 1e3)
+        shares = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+        return np.asarray(100 * np.clip(shares, -10, 10))
 
     def ticks(self) -> list[Tick]:
         """

@@ -231,4 +231,5 @@ def test_says_when_another_limit_would_have_cost_far_less():
         lives.append(sampled(ages, random.normal(10, 3, len(ages)) + 12 * (ages > 0.9 * end), end))
     found = fit_hazard(lives, Options(("fe",), "hazard"))
     suggested = float(re.search(r"maintain_hazard = (\S+)", found.warnings[-1])[1])
+    assert "remaining life will be too long" in found.warnings[-2]
     assert suggested > 2 * found.monitor.policy.maintain_hazard
