@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeVar, get_args
 from msgspec import Struct, json
 
 from edge_agent.records import SEVERITY, Alert, Assessment, Entry, Life, Reject, Use
+from edge_agent.store.refits import Refit
 
 T = TypeVar("T")
 
@@ -67,46 +68,49 @@ class Latest(Struct, array_like=True):
     use: int
 
 
-class Refit(Struct, array_like=True):
-    monitor: str
-    time: float
-    adopted: int
-    summary: str
-
-
 def _case(subject: str, outcomes: dict[Any, Any]) -> str:
     return f"CASE {subject} {' '.join(f'WHEN {key!r} THEN {value!r}' for key, value in outcomes.items())} END"
 
 
 _RANK = {status: rank for rank, status in enumerate(STATUSES)}
-_ALERT = "json_extract(CAST(alert.record AS TEXT), '$.{}')".format
-_ASSESSED = "json_extract(CAST(a.record AS TEXT), '$.{}')".format
-# An alert outlasts its cause by the deadband, and the list must agree with what staff were told.
-_SEVERITY = f"max(severity, coalesce({_case(_ALERT('action'), SEVERITY)}, 0))"
-_WEAR_RANK = _case(_SEVERITY, {severity: _RANK[action] for action, severity in SEVERITY.items()})
-_AT_ONCE = f"coalesce({_ALERT('raised')}, {_ASSESSED('time')})"
-# For the same reason, a date doesn't slide past the one that they were given.
-_NO_LATER = f"min(coalesce({{}}, {_AT_ONCE}), coalesce({_ALERT('due')}, 1e18))".format
-_DUE = f"""CASE {_SEVERITY}
-    WHEN {SEVERITY["continue"]} THEN a.due
-    WHEN {SEVERITY["inspect"]} THEN {_NO_LATER("a.due")}
-    WHEN {SEVERITY["replace"]} THEN {_NO_LATER(_ASSESSED("replace_due"))}
-    ELSE {_AT_ONCE} END"""
+_SEVERITY_RANK = {severity: _RANK[action] for action, severity in SEVERITY.items()}
+
+_OPEN_ALERTS = """(
+    SELECT id, asset, monitor, kind, state,
+        json_extract(CAST(record AS TEXT), '$.action') AS action,
+        json_extract(CAST(record AS TEXT), '$.raised') AS raised,
+        json_extract(CAST(record AS TEXT), '$.due') AS told
+    FROM alert WHERE state != 'cleared'
+) AS open"""
+# The list must agree with what staff were told. So an open alert holds its action through the deadband,
+# and a date doesn't slide past the alert's.
 _ITEMS = f"""
-    SELECT a.asset, a.monitor, alert.id AS alert, {_DUE} AS due,
+    WITH wear AS (
+        SELECT a.asset, a.monitor, open.id AS alert, state, a.due AS next_due, coalesce(told, 1e18) AS told,
+            max(severity, coalesce({_case("action", SEVERITY)}, 0)) AS severity,
+            coalesce(raised, json_extract(CAST(record AS TEXT), '$.time')) AS since,
+            json_extract(CAST(record AS TEXT), '$.replace_due') AS replace_due,
+            (SELECT outcome FROM life WHERE asset = a.asset AND monitor = a.monitor
+                ORDER BY number DESC LIMIT 1) AS outcome
+        FROM assessment AS a LEFT JOIN {_OPEN_ALERTS}
+            ON open.asset = a.asset AND open.monitor = a.monitor AND kind = 'wear'
+    )
+    SELECT asset, monitor, alert,
         CASE
-            WHEN alert.state = 'shelved' THEN {_RANK["shelved"]}
-            WHEN 'retired' = (
-                SELECT outcome FROM life WHERE asset = a.asset AND monitor = a.monitor
-                ORDER BY number DESC LIMIT 1
-            ) THEN {_RANK["retired"]}
-            ELSE {_WEAR_RANK}
-        END AS rank
-    FROM assessment AS a LEFT JOIN alert
-        ON alert.asset = a.asset AND alert.monitor = a.monitor AND kind = 'wear' AND state != 'cleared'
+            WHEN state = 'shelved' THEN {_RANK["shelved"]}
+            WHEN outcome = 'retired' THEN {_RANK["retired"]}
+            ELSE {_case("severity", _SEVERITY_RANK)}
+        END AS rank,
+        CASE severity
+            WHEN {SEVERITY["continue"]} THEN next_due
+            WHEN {SEVERITY["inspect"]} THEN min(coalesce(next_due, since), told)
+            WHEN {SEVERITY["replace"]} THEN min(coalesce(replace_due, since), told)
+            ELSE since
+        END AS due
+    FROM wear
     UNION ALL
-    SELECT asset, monitor, id, {_ALERT("raised")}, {_case("iif(state = 'shelved', state, kind)", _RANK)}
-    FROM alert WHERE kind != 'wear' AND state != 'cleared'
+    SELECT asset, monitor, id, {_case("iif(state = 'shelved', state, kind)", _RANK)}, raised
+    FROM {_OPEN_ALERTS} WHERE kind != 'wear'
 """
 
 
@@ -225,10 +229,7 @@ class Views:
 
     def refits(self, limit: int) -> list[Refit]:
         """Latest first."""
-        query = (
-            "SELECT json_array(monitor, time, adopted, summary) AS row FROM refit ORDER BY id DESC LIMIT ?"
-        )
-        return self._list(Refit, query, limit)
+        return self._list(Refit, "SELECT record AS row FROM refit ORDER BY id DESC LIMIT ?", limit)
 
     def _streams(self, asset: str, monitor: str) -> list[tuple[int, str]]:
         query = (

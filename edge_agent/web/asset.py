@@ -1,7 +1,7 @@
 """The page of one asset under one monitor."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -86,7 +86,7 @@ def _undoable(entries: list[Entry], present: Life) -> Entry | None:
 
 def _log(
     entries: list[Entry], alerts: Iterable[Alert]
-) -> list[tuple[float | None, Entry | None, Alert | None]]:
+) -> Sequence[tuple[float | None, Entry | None, Alert | None]]:
     """Work done and past alerts, latest first."""
     work = [(entry.event.time, entry, None) for entry in entries]
     cleared = [(alert.time, None, alert) for alert in alerts]

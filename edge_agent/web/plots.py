@@ -76,7 +76,7 @@ def cost_chart(story: Story) -> Chart | None:
         "Cost of waiting",
         f"Cheapest to replace {when}. Sooner wastes life; later risks a failure.",
         _waits(story, longest),
-        Axis.over(f"Expected cost / {unit} of use", 0, 1.05 * highest, ticks=5),
+        Axis.over(f"Expected cost / {unit}", 0, 1.05 * highest, ticks=5),
     )
     chart.line("level", points)
     chart.mark("now", now.replace_in, "Cheapest")

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
 
+from edge_agent.config.monitor import SECONDS_PER_UNIT
 from edge_agent.store.views import Views
 from edge_agent.web import wording
 from edge_agent.web.site import MAX_NOTE, MAX_SEARCH, site_of
@@ -33,7 +34,9 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(link=link, LABELS=wording.LABELS, MAX_NOTE=MAX_NOTE, MAX_SEARCH=MAX_SEARCH)
+_TEMPLATES.globals.update(
+    link=link, CLOCK_UNITS=SECONDS_PER_UNIT, LABELS=wording.LABELS, MAX_NOTE=MAX_NOTE, MAX_SEARCH=MAX_SEARCH
+)
 _TEMPLATES.filters.update(number=wording.number, count=wording.count)
 
 

@@ -38,6 +38,19 @@ assets = "engine-*"
 silent_after = "30d"
 model = { kind = "hazard", shape = 2.25, scale = 14846, weights = { fe = 0.02, pb = 0.05 } }
 policy = { inspect_hazard = 1e-4, maintain_hazard = 2e-4 }
+
+[[monitor]]
+name = "capacity"
+signal = "ah"
+unit = "cycles"
+limit = 1.4
+falling = true
+
+[[monitor]]
+name = "health"
+assets = "turbine-*"
+limit = { mean = 1, sd = 0.1 }
+model = { weights = { heat = 0.5, flow = -0.5 }, noise = 0.01, drift = 0.01, diffusion = 0.01 }
 """
 
 # Hours of use, after which a simulated tool calls for each action.

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from edge_agent.records import Event
 from tests.support import wait_until
 from tests.web.plant import ODD_NAMES, StillPlant
 
@@ -137,16 +138,25 @@ def test_every_name_leads_to_its_own_page(plant, visit):
     for name in names:
         plant.wear(name, "replace")
     page = visit(plant.url, "phone")
+    assert not scrolls_sideways(page)
+    links = dict(page.locator(".job a").evaluate_all("links => links.map(a => [a.textContent, a.href])"))
     for name in names:
-        assert not scrolls_sideways(page)
-        page.get_by_role("link", name=name, exact=True).click()
+        page.goto(links[name])
         expect(page.get_by_role("heading", level=1)).to_have_text(name)
         assert not scrolls_sideways(page)
         values = page.get_by_role("button", name="Failed").evaluate(
             "button => JSON.parse(button.dataset.values)"
         )
         assert values["asset"] == name
-        page.go_back()
+
+
+def test_an_open_page_keeps_to_its_monitor_when_another_gets_worse(plant, visit):
+    plant.wear("a", "maintain")
+    page = visit(f"{plant.url}/asset?name=a")
+    plant.feed("a", [{"value": 2.0, "age": 1, "time": time.time()}], signal="ah")
+    plant.execute(Event("a", "failed", monitor="capacity"))
+    refresh_until(page, page.get_by_role("link", name="capacity"))
+    expect(page.locator("#heading")).to_contain_text("flank-wear")
 
 
 def test_a_chart_tells_the_value_under_the_pointer(plant, visit):

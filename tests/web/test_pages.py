@@ -1,4 +1,5 @@
 import html
+import random
 import re
 import time
 
@@ -8,7 +9,8 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from edge_agent.health import Heard, Link
-from edge_agent.records import Alert, Changes, Event, Reading, Shelve
+from edge_agent.records import EVENTS, Alert, Changes, Event, Reading, Shelve
+from edge_agent.store.refits import Refit, add_refit
 from edge_agent.store.views import Selection, Views
 from edge_agent.web.chart import Axis
 from tests.web.plant import wear
@@ -60,6 +62,40 @@ def test_an_open_alert_keeps_its_asset_on_the_list_while_the_level_hovers(plant)
     plant.commit(Changes(alerts=[alert]))
     assert listed(plant, show="maintain") == ["a"]
     assert "It was past 0.45." in plant.text("/")
+
+
+def test_a_date_never_slides_past_the_one_that_staff_were_sent(plant):
+    plant.wear("a", "replace")
+    plant.wear("b", "replace")
+    told = replace(plant.engine.open_alerts()[1], due=2e9)
+    assessments = [
+        replace(plant.engine.assessment(asset, "flank-wear"), replace_due=due)
+        for asset, due in (("a", 2.1e9), ("b", 2.2e9))
+    ]
+    plant.commit(
+        Changes(assessments=assessments, alerts=[replace(plant.engine.open_alerts()[0], due=2.3e9), told])
+    )
+    items = Views(plant.store.connection).work(Selection())
+    assert [(item.asset, item.due) for item in items] == [("b", 2e9), ("a", 2.1e9)]
+
+
+def test_the_agent_page_shows_outputs_refits_and_devices_with_no_monitor(plant):
+    plant.health.outputs = [Link(name="InfluxDB", working=False, problem="It answers 401.", backlog=1234)]
+    refit = Refit(
+        monitor="capacity", time=1e9, ended=5, basis={}, summary="Error fell to 8%.", fitted={"model": {}}
+    )
+    add_refit(plant.store.connection, refit)
+    plant.engine.trouble("clock", "Its clock is in 1970.", time.time(), "plc 1")
+    plant.commit()
+    page = plant.text(plant.get("/asset", name="plc 1").headers["Location"])
+    for words in (
+        "It answers 401.",
+        "1,234",
+        "new fit adopted",
+        "Error fell to 8%.",
+        "Its clock is in 1970.",
+    ):
+        assert words in page
 
 
 @pytest.mark.parametrize(
@@ -137,6 +173,7 @@ def test_oil_gets_the_decision_chart_and_each_metal(plant):
     plant.commit()
     page = plant.text("/asset", name="engine-1")
     assert all(words in page for words in ("Decision chart", "fe by age", "pb by age"))
+    assert "Cost of waiting" not in page and "SUMMARY:Replace" not in plant.text("/calendar.ics")
     assert drawn(page, "edge inspect") and drawn(page, "edge maintain")
     assert drawn(page, "readings")[0].count("M") == 5
 
@@ -152,6 +189,24 @@ def test_a_long_history_is_thinned_and_keeps_its_peaks(plant):
     assert sorted(each.high for each in slices)[-2:] == [0.111, 55.5]
     page = plant.text("/asset", name="a")
     assert "55.5" in page and drawn(page, "wild") and len(page) < 100_000
+
+
+@pytest.mark.parametrize("signals", [["vb"], ["ah"], ["fe", "pb"], ["heat", "flow"]], ids="+".join)
+def test_no_size_of_value_or_age_breaks_a_page(plant, signals):
+    chance, start = random.Random(1), time.time() - 1e4
+    for index, size in enumerate([0, 1e-300, 1e-9, 1, -1, 1e6, 1e99]):
+        asset = f"{'engine' if 'fe' in signals else 'turbine'}-{index}"
+        gap, scatter = chance.choice([0, 1e-9, 1, 1e9]), chance.choice([0, 0.1])
+        for step in range(chance.choice([1, 2, 30])):
+            value = size * chance.gauss(scatter * step + 1, scatter) if step else abs(size) % 100
+            plant.engine.feed([Reading(asset, name, value, start + step, gap * step) for name in signals])
+        plant.execute(Event(asset, chance.choice(EVENTS)))
+        for page in (
+            plant.text("/asset", name=asset),
+            plant.text("/asset", name=asset, life=1),
+            plant.text("/"),
+        ):
+            assert not re.search(r"\b(nan|inf|NaN|Infinity|None)\b", page)
 
 
 def test_the_history_is_shown_even_if_the_forecast_fails(plant):
