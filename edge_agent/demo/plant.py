@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
-from edge_agent.demo.machines import fleet
+from edge_agent.demo.machines import Machine, fleet
 
 Message = tuple[str, str]
 
-# How many steps the crew takes to get round to a job.
-_RESPONSE = {"maintain": 25, "replace": 25, "failed": 5}
-_JOB = {"maintain": "maintained", "replace": "replaced", "failed": "replaced"}
+_JOBS = {"maintain": "maintained", "replace": "replaced", "failed": "replaced"}
+_LOAD_WHILE_WAITING = 0.1
 
 
 class Plant:
@@ -18,32 +18,54 @@ class Plant:
         self._machines = {machine.name: machine for machine in fleet()}
         self._advice: dict[str, Mapping[str, Any]] = {}
         self._waited = dict.fromkeys(self._machines, 0)
+        self._began = 0.0
 
     def history(self, now: float) -> Iterator[Message]:
-        """The readings from before the demo began, at the plant's real pace."""
+        """What happened before the demo began, at the plant's real pace."""
+        self._began = now
         for machine in self._machines.values():
-            times = (now - ago * machine.seconds_per_step for ago in range(machine.history, 0, -1))
-            yield f"plant/{machine.name}", json.dumps([machine.read() | {"time": time} for time in times])
+            gap = machine.seconds_per_step
+            time = now - gap * sum(item for item in machine.past if isinstance(item, int))
+            for item in machine.past:
+                if isinstance(item, str):
+                    _work_on(machine, item)
+                    yield _event(machine, item, time + 60)
+                else:
+                    readings = [machine.read() | {"time": time + gap * (step + 1)} for step in range(item)]
+                    time += gap * item
+                    yield f"plant/{machine.name}", json.dumps(readings)
 
     def step(self, now: float) -> Iterator[Message]:
         for name, machine in self._machines.items():
-            action = self._advice.get(name, {}).get("action", "")
-            self._waited[name] = self._waited[name] + 1 if action in _JOB else 0
-            if action in _JOB and self._waited[name] >= _RESPONSE[action]:
+            job = _JOBS.get(self._advice.get(name, {}).get("action", ""))
+            self._waited[name] = self._waited[name] + 1 if job else 0
+            if job and self._waited[name] >= machine.response:
                 self._waited[name] = 0
-                yield (
-                    f"edge-agent/{name}/event",
-                    json.dumps({"event": _JOB[action], "note": "Simulated crew"}),
-                )
+                yield _event(machine, job, now)
             else:
-                yield f"plant/{name}", json.dumps(machine.read() | {"time": now})
+                reading = machine.read(_LOAD_WHILE_WAITING if job else 1.0)
+                yield f"plant/{name}", json.dumps(reading | {"time": now})
 
     def hear(self, assessment: Mapping[str, Any]) -> None:
         """Work is done once it is recorded, whether by the crew or from the dashboard."""
-        name = assessment["asset"]
-        before, machine = self._advice.get(name, assessment), self._machines.get(name)
-        self._advice[name] = assessment
-        if machine and assessment["life"] > before["life"]:
-            machine.replace()
-        elif machine and assessment["maintenances"] > before["maintenances"]:
-            machine.maintain()
+        machine = self._machines.get(assessment["asset"])
+        if machine is None or assessment["time"] is None or _seconds(assessment["time"]) < self._began - 1:
+            return
+        before = self._advice.get(machine.name, assessment)
+        self._advice[machine.name] = assessment
+        if assessment["life"] > before["life"]:
+            _work_on(machine, "replaced")
+        elif assessment["maintenances"] > before["maintenances"]:
+            _work_on(machine, "maintained")
+
+
+def _work_on(machine: Machine, event: str) -> None:
+    (machine.replace if event == "replaced" else machine.maintain)()
+
+
+def _event(machine: Machine, event: str, time: float) -> Message:
+    return f"edge-agent/{machine.name}/event", json.dumps({"event": event, "time": time, "note": "Simulated"})
+
+
+def _seconds(time: str) -> float:
+    return datetime.fromisoformat(time).timestamp()

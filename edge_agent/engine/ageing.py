@@ -92,5 +92,7 @@ class Usage(Struct, array_like=True, gc=False):
         # Arrival times say little over a short span: a backlog comes in seconds.
         if self.used <= 0 or self.elapsed <= (0 if self.dated else _SPAN_TO_TRUST_ARRIVALS):
             return around_the_clock
-        rate = self.used / self.elapsed
-        return rate if self.dated or around_the_clock is None else min(rate, around_the_clock)
+        # Hours can outrun the clock on a test bench, but not for days on end.
+        if around_the_clock is None or (self.dated and self.elapsed < 86400):
+            return self.used / self.elapsed
+        return min(self.used / self.elapsed, around_the_clock)

@@ -25,6 +25,7 @@ def situation(part: Part) -> Situation:
         maintenances=part.maintenances,
         looked_at=part.looked_at,
         overdue=part.overdue,
+        set_aside=part.set_aside,
     )
 
 

@@ -103,7 +103,7 @@ class Channel(Struct, array_like=True, gc=False):
             return retained
         if retained and (age, sample.value) == (self.age, self.value):
             return True
-        if age > self.top_age:
+        if age > self.top_age or (life.outcome and age < self.top_age):
             return False
         began = life.began or NO_TIME
         return journal.has_undated(sample, max(began, self.top_age_since) if age == self.top_age else began)

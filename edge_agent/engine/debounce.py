@@ -30,7 +30,11 @@ class Debouncer:
             debounce.calm = 0
             if worse_by >= 0:
                 debounce.cause = advice.cause
-                self._desk.call(track.key, WEAR, "wear", advice.reason, time, advice.action, _due(assessment))
+                since = (
+                    min(filter(None, (time, case.alert.due)), default=None) if case and not worse_by else time
+                )
+                due = _due(assessment, advice, since)
+                self._desk.call(track.key, WEAR, "wear", advice.reason, time, advice.action, due)
         elif case and self._has_calmed(track, assessment):
             self._desk.clear(track.key, WEAR, advice.reason, time)
 
@@ -86,9 +90,6 @@ class Debouncer:
         return watch.sign * level > nearest - max(self._settings.deadband * span, 2.5 * drop.scatter)
 
 
-def _due(assessment: Assessment) -> float | None:
-    if assessment.action == "failed":
-        return None
-    if assessment.action == "replace":
-        return assessment.replace_due
-    return min(filter(None, (assessment.inspect_due, assessment.replace_due)), default=None)
+def _due(assessment: Assessment, advice: Advice, since: float | None) -> float | None:
+    """Only a replacement that is seen coming can wait."""
+    return assessment.replace_due if advice.cause == "timing" else since

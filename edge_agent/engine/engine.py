@@ -34,7 +34,9 @@ from edge_agent.records import (
 )
 
 _FROM_A_FILE = Arrival()
-_REBUILT_PER_TICK = 20_000  # samples, so that an edited monitor doesn't hold up the intake
+# Portions that neither hold up the intake nor swell a transaction.
+_TRACKS_PER_TICK = 300
+_SAMPLES_PER_TICK = 6000
 
 
 class Ledger(Struct):
@@ -94,17 +96,24 @@ class Engine:
             case Shelve():
                 self._desk.shelve(command.alert, command.seconds, command.note, arrival.now or 0.0)
 
-    def tick(self, now: float, listening: bool = True) -> None:
-        """Let time pass. Call it about once a second; silence is a fault only while `listening`."""
+    def tick(self, now: float, listening: bool = True) -> bool:
+        """Let time pass. Silence is a fault only while `listening`.
+
+        Call it about once a second, and again at once if it returns True: it works in small portions.
+        """
         now = self._ledger.clock.read(now)
         if self._pacer.listen(now, listening):
             for track in self._tracks:
                 track.wake_at = 0.0
+        self._desk.tick(now)
         self._catch_up(now)
+        woken = 0
         for track in [track for track in self._tracks if track.wake_at <= now]:
             if not track.is_stale and self._pacer.wake(track, now):
                 self._touch(track)
-        self._desk.tick(now)
+                if (woken := woken + 1) == _TRACKS_PER_TICK:
+                    return True
+        return bool(self._edited)
 
     def flush(self, now: float | None = None) -> None:
         """Assess the readings that are waiting for their turn."""
@@ -240,10 +249,10 @@ class Engine:
 
     def _catch_up(self, now: float) -> None:
         """Bring tracks up to date with their edited monitors."""
-        budget = _REBUILT_PER_TICK
+        budget = _SAMPLES_PER_TICK
         while self._edited and budget > 0:
             track = self._edited.pop()
-            budget -= 10 + (refresh(track) if track.is_stale else 0)
+            budget -= _SAMPLES_PER_TICK // _TRACKS_PER_TICK + (refresh(track) if track.is_stale else 0)
             track.state.edition = track.watch.edition
             self._touch(track)
             if track.state.pacing.assessed_life or track.state.part.readings:

@@ -10,9 +10,9 @@ def apply(track: Track, entry: Entry) -> None:
     """Apply an event that is no earlier than the latest sample, and write it to the journal."""
     rows.release(track)
     event, life = entry.event, track.state.part.life
-    fails_again = event.event == "failed" and life.outcome and event.age is not None
-    if fails_again and age_at(track, event) != life.end_age:
-        rows.renew(track, event.time)  # a record of failures alone, with no readings between
+    ends_a_life = event.event == "failed" or (event.event == "replaced" and not track.watch.signals)
+    if ends_a_life and life.outcome and event.age is not None and age_at(track, event) != life.end_age:
+        rows.renew(track, event.time)  # a record of ends alone, with no readings between
     entry.life, entry.age = track.state.part.life.number, age_at(track, event)
     match event.event:
         case "inspected":
@@ -52,7 +52,7 @@ def _renew(track: Track, event: Event, age: float) -> None:
             track.end(event.event, event.time, age)
             part.retired = event.event == "retired"
         case _:
-            if part.readings or event.age:
+            if part.readings or event.age or (age and not track.watch.signals):
                 track.end("replaced", event.time, age)
             track.state.equipment.meter = None  # a counter may be about to restart
             rows.renew(track, event.time, event.age)

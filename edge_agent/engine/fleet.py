@@ -89,7 +89,7 @@ class Fleet:
         watching = [each for each, watch in self.watches.items() if watch.monitor.watches(asset)]
         if not watching:
             raise InputError(f"No monitor watches the asset {asset!r}. Add it to the `assets` of one.")
-        known = [each for each in watching if self._is_assessed(asset, each)]
+        known = [each for each in watching if self._is_known(asset, each)]
         if not known and not may_be_new:
             hint = suggest(asset, self._signals) or " Check its name."
             raise InputError(f"No reading of the asset {asset!r} has been monitored yet.{hint}")
@@ -111,9 +111,14 @@ class Fleet:
         tracks = (self.tracks.get((asset, monitor)) for monitor in self.watches)
         return all(track.state.part.retired for track in tracks if track)
 
-    def _is_assessed(self, asset: str, monitor: str) -> bool:
+    def _is_known(self, asset: str, monitor: str) -> bool:
         track = self.tracks.get((asset, monitor))
-        return track is not None and (track.state.pacing.assessed_life > 0 or track.state.part.readings > 0)
+        if track is None:
+            return False
+        state = track.state
+        return state.pacing.assessed_life > 0 or any(
+            signal in state.channels for signal in track.watch.signals
+        )
 
     def _make_room(self, asset: str) -> None:
         if asset not in self._signals and len(self._signals) >= self._max_assets:

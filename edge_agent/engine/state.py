@@ -52,6 +52,7 @@ class Part(Struct, array_like=True, gc=False):
     looked_at: float | None = None  # the age at the latest inspection or maintenance
     looked_time: float | None = None
     overdue: bool = False
+    set_aside: bool = False  # the latest reading
     retired: bool = False
     renewed: float = -math.inf  # the time of the latest event that parts old readings from new ones
 

@@ -102,7 +102,8 @@ class Track:
             self.suspect = self.suspect or part.drop.run > 0
             self.urgent = self.urgent or zone != part.zone or update is Update.CHANGED
             part.zone = zone
-        self.keep(row.samples, Use.SET_ASIDE if update is Update.SET_ASIDE else Use.TAKEN, age, value, level)
+        part.set_aside = update is Update.SET_ASIDE
+        self.keep(row.samples, Use.SET_ASIDE if part.set_aside else Use.TAKEN, age, value, level)
 
     def keep(
         self,

@@ -5,7 +5,7 @@ import pytest
 
 from edge_agent.engine.alerts import TRANSITIONS
 from edge_agent.errors import InputError
-from edge_agent.records import Acknowledge, AlertState, Shelve
+from edge_agent.records import Acknowledge, AlertState, Reading, Shelve
 from tests.engine.rig import DAY, HOUR, MODEL, WEAR, Rig
 
 ZONED = WEAR | {
@@ -185,3 +185,14 @@ def test_dates_follow_the_rate_of_use():
     assert rig.last.replace_due is None
     rig.wear(range(2, 20), meter=0, gap=DAY / 3)
     assert rig.last.replace_due - rig.last.time == pytest.approx(rig.last.replace_in * DAY / 3)
+
+
+def test_a_large_fleet_is_assessed_in_portions():
+    rig = Rig(assess_every="60s")
+    for _ in range(2):
+        rig.engine.feed([Reading(f"mill-{number}", "vb", 0.01) for number in range(700)], rig.now)
+    rig.engine.drain()
+    portions = []
+    while not portions or portions[-1][0]:
+        portions.append((rig.engine.tick(rig.now + 60), len(rig.engine.drain().assessments)))
+    assert portions == [(True, 300), (True, 300), (False, 100)]

@@ -299,3 +299,29 @@ def test_a_drop_to_a_new_parts_level_is_a_question_and_no_negative_wear(model):
     rig.record("replaced")
     assert (rig.last.life, rig.last.readings) == (2, 12)
     assert not rig.open("sensor")
+
+
+def test_a_record_of_ends_alone_keeps_every_life():
+    rig = Rig({"name": "wear", "model": {"kind": "hazard", "shape": 2, "scale": 200}})
+    for age, event in ((100, "failed"), (230, "failed"), (180, "replaced")):
+        rig.engine.execute(Event("mill", event, age=age))
+    for hours, event in ((0, "installed"), (50, "replaced"), (120, "failed")):
+        rig.engine.execute(Event("pump", event, START + hours * HOUR))
+    assert [life.end_age for life in rig.lives()] == [100, 230, 180, None]
+    assert [life.end_age for life in rig.lives("pump")] == pytest.approx([50, 70])
+
+
+def test_the_life_after_a_failure_may_start_as_the_last_one_did():
+    rig = Rig()
+    for _ in range(2):
+        for age in range(4):
+            rig.send(0.01 * age, age=age, after=1)
+        rig.record("failed")
+    assert (rig.last.life, rig.last.readings) == (2, 4)
+
+
+def test_an_asset_whose_only_readings_were_faulty_takes_events():
+    rig = Rig()
+    rig.send(-9999)
+    rig.record("inspected")
+    assert len(rig.events) == 1
