@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from edge_agent.cli.fit_like import choose_like, with_suitable_like
 from edge_agent.cli.fit_options import Asked
 from edge_agent.cli.printing import warn
 from edge_agent.config import Config, Monitor, load_config
@@ -26,7 +27,7 @@ def read_lives(asked: Asked, layout: Layout, progress: Progress) -> tuple[list[P
             "--out wear.toml`, or a table of failures with --events."
         )
     config = load_config(asked.like) if asked.like else Config()
-    options = _options(asked, _like(asked, config))
+    options = _options(asked, choose_like(asked, config))
     context = (
         [name for name in options.like.inputs if name not in options.like.signals] if options.like else []
     )
@@ -38,10 +39,10 @@ def read_lives(asked: Asked, layout: Layout, progress: Progress) -> tuple[list[P
         layout=layout.in_zone(config.timezone),
         warn=warn,
     )
-    found = [signal for signal in _signals_in(rows) if signal not in context]
+    found = [signal for signal in _signals_in(rows) if signal in options.signals or signal not in context]
     if not found and options.kind is None and options.limit is None:
         options = replace(options, kind="hazard")  # the files hold only events
-    options = replace(options, signals=_signals(asked, options, found))
+    options = with_suitable_like(asked, replace(options, signals=_signals(asked, options, found)))
     skipped: Counter[str] = Counter()
     lives = from_rows(rows, options, lambda problem: skipped.update([problem]))
     _warn_of(skipped)
@@ -58,27 +59,6 @@ def _warn_of(problems: Counter[str]) -> None:
         warn(problem if count == 1 else f"{problem} ({count:,} times)")
     if len(problems) > _SHOWN_PROBLEMS:
         warn(f"… and {len(problems) - _SHOWN_PROBLEMS:,} more problems with the readings.")
-
-
-def _like(asked: Asked, config: Config) -> Monitor | None:
-    if not asked.like:
-        if asked.monitor:
-            raise InputError("--monitor picks a monitor from the file that --like names. Add --like.")
-        return None
-    names = [monitor.name for monitor in config.monitor]
-    if not names:
-        raise InputError(
-            f"{asked.like}: it has no [[monitor]] for --like to follow. Add one, or drop --like."
-        )
-    if asked.monitor:
-        if asked.monitor not in names:
-            hint = suggest(asked.monitor, names) or f" Its monitors are {listed(names)}."
-            raise InputError(f"{asked.like}: no monitor is named {asked.monitor!r}.{hint}")
-        return config.monitor[names.index(asked.monitor)]
-    alike = [monitor for monitor in config.monitor if set(monitor.signals) == set(asked.signal or ())]
-    if len(names) > 1 and len(alike) != 1:
-        raise InputError(f"{asked.like}: it has the monitors {listed(names)}. Choose one with --monitor.")
-    return (alike or config.monitor)[0]
 
 
 def _options(asked: Asked, like: Monitor | None) -> Options:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from edge_agent.cli.fit_input import inputs, sources
 from edge_agent.cli.fit_options import Asked
+from edge_agent.config import Monitor
+from edge_agent.config.consistency import check
 from edge_agent.config.writing import monitor_text
 from edge_agent.errors import InputError
 from edge_agent.learning.results import Fit
@@ -30,6 +32,7 @@ def check_outputs(asked: Asked, report: Path | None = None) -> None:
 def save_monitor(path: Path, found: Fit, asked: Asked) -> None:
     origin = f"Written by `edge-agent fit` from {sources(asked)}. Run it as it is, or name it in `include`."
     notes = [origin, *found.findings, *(f"Warning: {warning}" for warning in found.warnings)]
+    _check_loads(path, found.monitor)
     save(path, monitor_text(found.monitor, notes))
 
 
@@ -50,6 +53,17 @@ def save(path: Path, text: str) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Name a file that can be written.") from None
+
+
+def _check_loads(path: Path, monitor: Monitor) -> None:
+    try:
+        check(monitor)
+    except ValueError as error:
+        raise InputError(f"{path} was not saved, since it would not load: {error}.") from None
+    if names := [name for name in (monitor.name, monitor.signal or "", monitor.unit) if "${" in name]:
+        raise InputError(
+            f"{path} was not saved: a configuration reads {names[0]!r} as an environment variable. Rename it."
+        )
 
 
 def _check_target(option: str, path: Path, taken: Iterable[Path]) -> None:

@@ -1,6 +1,7 @@
 import json
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ assets = "tool-*"
 signal = "vb"
 unit = "runs"
 limit = 0.5
-policy = { costs = { replace = 40, failure = 900 }, lead_time = 1 }
+policy = { costs = { replace = 40, failure = 900 }, lead_time = 1, replace_at = 0.45 }
 
 [[monitor]]
 name = "spindle"
@@ -80,6 +81,16 @@ def test_like_gives_the_name_assets_limit_costs_and_policy(cli):
     )
 
 
+def test_like_leaves_out_what_another_kind_cannot_use(cli):
+    Path("tool-ends.csv").write_text("asset,age,event\ntool-0,15,failure\ntool-1,19,failure\n")
+    cli("fit oil.csv --events ends.csv --kind hazard --out oil.toml")
+    cli("fit tools.csv --signal vb --limit 0.6 --kind wiener --like oil.toml --out wear.toml")
+    printed = cli("fit --events tool-ends.csv --like plant.toml --monitor flank --out life.toml")
+    assert "left out 'replace_at'" in printed.err
+    assert load_config("wear.toml").monitor[0].policy.maintain_hazard is None
+    assert load_config("life.toml").monitor[0].policy.costs.failure == 900
+
+
 def test_events_alone_reproduce_the_reference(cli):
     found = json.loads(cli("fit --events hours.csv --kind hazard --out life.toml --json").out)
     assert (found["shape"], found["scale"], found["weights"]) == (
@@ -132,6 +143,8 @@ def test_backtest_prints_metrics_and_writes_its_files(cli, tmp_path):
         ("fit oil.csv --events ends.csv --kind hazard --limit 3", "Remove --limit"),
         ("fit oil.csv --events ends.csv --kind hazard --variance 90", "up to 1"),
         ("fit tools.csv --limit 0.6 --log1p", "Add --kind hazard"),
+        ("fit tools.csv --signal vb --like plant.toml --limit 0.3", "`replace_at` of 0.45 lies past --limit"),
+        ("fit --events hours.csv --unit ${HOME} --out life.toml", "as an environment variable"),
         ("fit ends.csv --limit 3", "there are only events"),
         ("fit --events dates.csv", "add an `installed` event"),
         ("fit --events ends.csv --kind wiener", "no table of readings"),

@@ -43,6 +43,7 @@ def test_a_monitor_with_only_a_limit_learns_as_its_lives_end(site):
     [(adopted, summary)] = site.until(lambda: site.query("SELECT adopted, summary FROM refit"))
     assert adopted, summary
     assert left_after_one_reading("after") == pytest.approx(14, rel=0.3)
+    site.until(lambda: site.status()["before"]["rul_p50"] == site.status()["after"]["rul_p50"])
     assert summary in site.agent.log and b"Adopted a new model" in site.get("/agent").data
 
     site.agent.kill()
