@@ -28,11 +28,11 @@ def replay(
         return assessments
 
     for row in rows:
-        if isinstance(row, Event):
-            _record(engine, row)
-        else:
+        if not isinstance(row, Event):
             for problem in engine.feed(row):
                 warn(problem)
+        elif any(monitor.watches(row.asset) for monitor in config.monitor):
+            _record(engine, row)
         yield from results()
     engine.flush()
     yield from results()
