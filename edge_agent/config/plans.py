@@ -51,14 +51,14 @@ def _wear_planner(monitor: Monitor) -> Solver:
     planner = Planner(design, life, monitor.policy.inspect_step)
 
     def solve(costs: Costs, quick: bool) -> Plan:
-        interval, level, cost_rate, outcome, continuous, blind_cost_rate = planner.best(costs, quick)
+        interval, level, cost_rate, outcome, at_shortest, blind_cost_rate = planner.best(costs, quick)
         notes = []
         if getattr(monitor.model, "start", None) is None:
             notes.append("With no `start`, a new asset is taken to be at 0.")
         if design.maintenance.max_count is None:
             notes.append("With no `max_count`, this plan never replaces, so every life ends in failure.")
-        if continuous:
-            notes.append("Inspection is so cheap that more of it would pay: watch this signal continuously.")
+        if at_shortest:
+            notes.append("No shorter interval was tried, and one may pay: consider a fixed sensor.")
         if blind_cost_rate is not None:
             notes.append(
                 "At these costs, watching the level doesn't pay: a fixed schedule, or running to failure, "

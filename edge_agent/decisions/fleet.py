@@ -15,7 +15,7 @@ from edge_agent.models.base import Floats, Limit, Normal
 from edge_agent.models.maintenance import Maintenance
 from edge_agent.models.phased_phase import Phase
 
-_PATIENCE = 5.0  # typical lives after which an asset that has not worn is acted on anyway
+_PATIENCE = 5.0  # typical lives after which an asset that has not worn is replaced anyway
 _NEGLIGIBLE = 1e-4
 _ALIKE = 100  # from this many maintenances on, all cycles are taken to be alike
 _UNBOUNDED = 1_000_000
@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     inspections: float
     maintenances: float
     failure_chance: float
+    effort: int  # the steps that it took to simulate
 
     def cost_rate(self, costs: Costs) -> float:
         ending = costs.replace + (costs.failure - costs.replace) * self.failure_chance
@@ -67,6 +68,8 @@ class _Cycle(NamedTuple):
     failure_chance: Floats
     idle: Floats  # the intervals spent past the limit
     walked: Floats  # how far its drift has walked by the end
+    unworn: Floats  # the chance that patience ran out first
+    effort: int
 
 
 class Fleet:
@@ -101,7 +104,7 @@ class Fleet:
         maintenance, new = self._design.maintenance, self._design.start.mean
         last = _UNBOUNDED if maintenance.max_count is None else maintenance.max_count
         alive, age, walked = np.ones_like(self._start), np.zeros_like(self._start), np.zeros_like(self._start)
-        wear, count, turn = self._start, 0, 0
+        wear, count, turn, effort = self._start, 0, 0, 0
         length = inspections = maintenances = failure_chance = 0.0
         while count <= last and alive.mean() > _NEGLIGIBLE:
             block = count // self._detail if count < _ALIKE else last
@@ -111,20 +114,22 @@ class Fleet:
                 residual = maintenance.residual
                 left = residual.quantiles(middle, self._draws[-turn]) if residual else np.zeros_like(age)
                 wear = new + left * (level - new)
-            steps, failed, idle, walked = self._cycle(
+            steps, failed, idle, walked, unworn, work = self._cycle(
                 wear, age, walked, maintenance.pace(middle), interval, level, turn
             )
-            risk = min(max(float(np.average(failed, weights=alive)), 1e-300), 1 - 1e-12)
+            risk = min(max(float(np.average(failed + unworn, weights=alive)), 1e-300), 1 - 1e-12)
             repeats = -math.expm1(block * math.log1p(-risk)) / risk
             inspections += repeats * float((alive * steps).mean())
             length += repeats * float((alive * (steps - idle)).mean()) * interval
             failure_chance += repeats * float((alive * failed).mean())
-            alive = alive * (1 - failed)
+            alive = alive * np.maximum(1 - failed - unworn, 0.0)
             maintenances += repeats * float(alive.mean()) if count < last else 0.0
             alive *= (1 - risk) ** (block - 1)
             age = age + min(block, _ALIKE) * steps * interval
-            count, turn = count + block, turn + 1
-        return Outcome(max(length, 1e-9 * interval), inspections, maintenances, min(failure_chance, 1.0))
+            count, turn, effort = count + block, turn + 1, effort + work
+        return Outcome(
+            max(length, 1e-9 * interval), inspections, maintenances, min(failure_chance, 1.0), effort
+        )
 
     def _cycle(
         self, wear: Floats, age: Floats, walked: Floats, pace: float, interval: float, level: float, turn: int
@@ -155,9 +160,10 @@ class Fleet:
             staying = ndtr((edge - wear) / sd)
             weight *= staying
             if weight.sum() < _NEGLIGIBLE * len(weight):
+                weight[:] = 0.0
                 break
             wear += sd * ndtri(self._draws[row] * staying + 1e-300)
-        return _Cycle(steps, np.minimum(failed, 1.0), idle, walked)
+        return _Cycle(steps, np.minimum(failed, 1.0), idle, walked, weight, step + 1)
 
     def _move(self, age: Floats, interval: float, walked: Floats, pace: float) -> tuple[Floats, Floats]:
         """The mean and standard deviation of the wear gained until the next inspection."""

@@ -13,10 +13,12 @@ from edge_agent.decisions.simplex import minimise
 from edge_agent.models.base import Floats
 
 _MOST_INSPECTIONS = 100  # in a typical life
+_MOST_EFFORT = 700  # steps to simulate one policy. It bounds the time of a plan, by bounding the inspections
 # A point is the logarithms of the interval over a typical life, and of the margin left below the limit
 # over the whole range of wear. The residual lies below the level, so a margin near 1 would make
 # maintenance perfect, and call for it at every reading.
-_LOWEST, _HIGHEST = np.log([1 / _MOST_INSPECTIONS, 1e-3]), np.log([1.0, 0.75])
+_HIGHEST = np.log([1.0, 0.75])
+_LEAST_MARGIN = 1e-3
 # Short intervals are dear to simulate, and their cost is smooth, so they are surveyed more thinly.
 _INTERVALS = np.concatenate((np.geomspace(1.0, 1 / 30, 36), np.geomspace(1 / 38, 1 / _MOST_INSPECTIONS, 4)))
 _SHORT = 1 / 15
@@ -31,7 +33,7 @@ class WearPlan(NamedTuple):
     level: float  # on the scale of wear
     cost_rate: float
     outcome: Outcome
-    continuous: bool = False  # inspecting still more often would pay
+    at_shortest: bool = False  # the interval is the shortest that was tried
     blind_cost_rate: float | None = None  # of a plan that hardly uses the level, where that is no dearer
 
 
@@ -57,6 +59,8 @@ class Planner:
         self._fine = Fleet(design, life, 768 // share, detail=5)
         self._final = Fleet(design, life, 8192 // share, detail=12)
         self._survey: dict[tuple[float, float], Outcome] = {}
+        effort = self._rough.outcome(life / 10, (design.start.mean + 3 * design.limit.mean) / 4).effort
+        self._shortest = max(1 / _MOST_INSPECTIONS, min(effort / 10 / _MOST_EFFORT, 1 / 12))
 
     def best(self, costs: Costs, quick: bool = False) -> WearPlan:
         """`quick` places the optimum to within a few percent instead of one."""
@@ -79,7 +83,8 @@ class Planner:
         if self._blind(point, plan.outcome):
             blind.append(plan.cost_rate)
         return plan._replace(
-            continuous=bool(point[0] < _LOWEST[0] + 0.03), blind_cost_rate=min(blind, default=None)
+            at_shortest=bool(math.exp(point[0]) < 1.03 * self._shortest),
+            blind_cost_rate=min(blind, default=None),
         )
 
     def at(self, interval: float, level: float, costs: Costs, quick: bool = False) -> WearPlan:
@@ -87,7 +92,7 @@ class Planner:
         return WearPlan(interval, level, outcome.cost_rate(costs), outcome)
 
     def _policy(self, point: Floats) -> tuple[float, float]:
-        interval, margin = np.exp(np.clip(point, _LOWEST, _HIGHEST)).tolist()
+        interval, margin = np.exp(np.clip(point, np.log([self._shortest, _LEAST_MARGIN]), _HIGHEST)).tolist()
         new, limit = self._design.start.mean, self._design.limit.mean
         return max(interval * self._life, self._step or 0.0), limit - margin * (limit - new)
 
@@ -98,7 +103,7 @@ class Planner:
         """The intervals that beat their neighbours, each with its best level; the cheapest first."""
         rows: list[_Trial] = []
         chosen = 0
-        for share in _INTERVALS:
+        for share in _INTERVALS[self._shortest <= _INTERVALS * 1.001]:
             choices = range(len(_MARGINS))
             if share < _SHORT:
                 choices = choices[max(chosen - 1, 0) : chosen + 2]

@@ -45,11 +45,18 @@ class WearPolicy(Policy):
             life += "; the latest reading looked wild, and is not counted unless others confirm it"
         if estimate.level is None:
             advice.reason = "No advice yet: the level is not known until the next reading."
-        else:
-            verdict = self._work(estimate.level, advice.replace_in, life, situation) or self._look(
-                estimate.level, estimate, advice, life, situation
+            return advice
+        verdict = self._work(estimate.level, advice.replace_in, life, situation)
+        if verdict and verdict[1] == "timing" and estimate.guessed:
+            # The haste comes from doubt about the level, which a reading ends more cheaply than a new part.
+            verdict = (
+                "inspect",
+                "timing",
+                None,
+                f"Take a reading soon: its level is only a guess, and {life}.",
             )
-            advice.action, advice.cause, advice.edge, advice.reason = verdict
+        verdict = verdict or self._look(estimate.level, estimate, advice, life, situation)
+        advice.action, advice.cause, advice.edge, advice.reason = verdict
         return advice
 
     def outlook(self, estimate: Estimate, forecast: Forecast | None, situation: Situation) -> Outlook:

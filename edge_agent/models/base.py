@@ -49,6 +49,7 @@ class Estimate(Struct, kw_only=True, gc=False):
     hazard: float | None = None
     # The age at which the model noticed that wear had sped up, for as long as the new pace matters.
     sped_up_at: float | None = None
+    guessed: bool = False  # the level is that expected of a new or just maintained part, with no reading yet
 
 
 class Forecast(ABC):

@@ -24,7 +24,7 @@ class WienerState(Struct, array_like=True, gc=False):
     wild: int = 0  # the length of the run of wild readings, signed by its side
     first_surprise: float = 0.0  # of that run
     window: Window | None = None
-    unread: bool = True  # no reading has been taken yet
+    unread: bool = True  # no reading has been taken since the part was new, or maintained
 
 
 class WienerModel(Model[WienerState]):
@@ -82,13 +82,15 @@ class WienerModel(Model[WienerState]):
     def maintain(self, state: WienerState, age: float, count: int) -> None:
         self._close_window(state)
         state.age = max(state.age, age)
-        state.wild = 0
+        state.wild, state.unread = 0, True
         state.belief.advance(age, self.motion)
         self.wear.maintain(state.belief, count, state.new_level or 0.0, self.drift.sd)
 
     def estimate(self, state: WienerState) -> Estimate:
         belief = self.belief(state)
-        return Estimate() if belief is None else self.wear.estimate(belief)
+        estimate = Estimate() if belief is None else self.wear.estimate(belief)
+        estimate.guessed = state.unread
+        return estimate
 
     def forecast(self, state: WienerState) -> LevelForecast | None:
         belief = self.belief(state)
@@ -134,7 +136,7 @@ class WienerModel(Model[WienerState]):
             return self._excuse(state, wear, surprise, noise_var)
         new_level, limit = state.new_level or 0.0, self.wear.limit.mean
         if state.unread and abs(wear - new_level) < limit - new_level:
-            # It contradicts only `start`, which is wrong for a part that was already in service.
+            # It contradicts only a guess: `start` is wrong for a part that was already in service.
             self._restart(state, wear, noise_var)
             state.wild = 0
             return Update.TAKEN

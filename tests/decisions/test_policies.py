@@ -57,6 +57,17 @@ def test_faster_wear_calls_for_one_look(looked_at, action):
     assert "no clear trend" in advice.reason
 
 
+def test_a_part_just_maintained_is_read_before_it_is_condemned():
+    run = worn(6, maintenance={"drift_growth": 1, "residual": {"a": 1, "b": 0}}, lead_time=35, **ZONES)
+    run.maintain()
+    advice = run.advise()
+    assert advice.replace_in < 35
+    assert advice.action == "inspect"
+    assert advice.reason.startswith("Take a reading")
+    run.feed([(60, 4.5)])
+    assert run.advise().action == "replace"
+
+
 def test_levels_decide_even_with_no_forecast():
     policy = worn(2, **ZONES).policy
     actions = [
