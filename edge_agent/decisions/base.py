@@ -29,7 +29,6 @@ class Advice(Struct, kw_only=True, gc=False):
     action: Action
     reason: str  # one plain sentence with the figures that decided it; no dates
     cause: Cause | None = None  # None with `continue`
-    edge: float | None = None  # with the cause "level": the level that was passed
     rul_p05: float | None = None
     rul_p50: float | None = None
     rul_p95: float | None = None

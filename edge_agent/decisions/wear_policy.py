@@ -11,8 +11,7 @@ from edge_agent.models.base import Estimate, Forecast, LevelForecast, Limit
 from edge_agent.records import Action, Outlook
 
 _NOTICE_SHARE = 0.1  # of the whole expected life
-# The action, its cause, the level that was passed, and the reason.
-_Verdict = tuple[Action, Cause | None, float | None, str]
+_Verdict = tuple[Action, Cause | None, str]  # the last is the reason
 
 
 @dataclass
@@ -49,14 +48,9 @@ class WearPolicy(Policy):
         verdict = self._work(estimate.level, advice.replace_in, life, situation)
         if verdict and verdict[1] == "timing" and estimate.guessed:
             # The haste comes from doubt about the level, which a reading ends more cheaply than a new part.
-            verdict = (
-                "inspect",
-                "timing",
-                None,
-                f"Take a reading soon: its level is only a guess, and {life}.",
-            )
+            verdict = "inspect", "timing", f"Take a reading soon: its level is only a guess, and {life}."
         verdict = verdict or self._look(estimate.level, estimate, advice, life, situation)
-        advice.action, advice.cause, advice.edge, advice.reason = verdict
+        advice.action, advice.cause, advice.reason = verdict
         return advice
 
     def outlook(self, estimate: Estimate, forecast: Forecast | None, situation: Situation) -> Outlook:
@@ -96,25 +90,21 @@ class WearPolicy(Policy):
         """The first rule that calls for more than a look."""
         words, limit = self.words, self.limit.mean
         if not self.limit.sd and self._past(level, limit):
-            return "failed", "level", limit, f"Take it out of service: {words.passed(level, 'limit', limit)}."
+            return "failed", "level", f"Take it out of service: {words.passed(level, 'limit', limit)}."
         if self.replace_at is not None and self._past(level, self.replace_at):
             found = words.passed(level, "replacement level", self.replace_at)
-            return "replace", "level", self.replace_at, f"Replace it now: {found}, and {life}."
+            return "replace", "level", f"Replace it now: {found}, and {life}."
         if wait is not None and wait <= self.lead_time + situation.usual_gap:
             when = f"within {words.wait(wait)}" if wait else "now"
-            return (
-                "replace",
-                "timing",
-                None,
-                f"Replace it {when}: {words.against(level, self.limit)}, and {life}.",
-            )
+            reason = f"Replace it {when}: {words.against(level, self.limit)}, and {life}."
+            return "replace", "timing", reason
         if self.maintain_at is None or not self._past(level, self.maintain_at):
             return None
         found = words.passed(level, "maintenance level", self.maintain_at)
         if self._spent(situation):
             reason = f"Replace it: {found}, and no maintenance is left ({situation.maintenances} done)."
-            return "replace", "level", self.maintain_at, reason
-        return "maintain", "level", self.maintain_at, f"Maintain it: {found}, and {life}."
+            return "replace", "level", reason
+        return "maintain", "level", f"Maintain it: {found}, and {life}."
 
     def _look(
         self, level: float, estimate: Estimate, advice: Advice, life: str, situation: Situation
@@ -123,30 +113,13 @@ class WearPolicy(Policy):
         standing = f"{words.against(level, self.limit)}, and {life}."
         if sped_up_at is not None and (situation.looked_at is None or situation.looked_at < sped_up_at):
             since = figure(sped_up_at if estimate.changed_at is None else estimate.changed_at)
-            return (
-                "inspect",
-                "pace",
-                None,
-                f"Inspect it, as wear sped up at age {since} {words.unit}: {standing}",
-            )
+            return "inspect", "pace", f"Inspect it, as wear sped up at age {since} {words.unit}: {standing}"
         if situation.overdue:
-            return (
-                "inspect",
-                "overdue",
-                None,
-                f"Inspect it, as its check is overdue: as last seen, {standing}",
-            )
-        notice = (
-            _NOTICE_SHARE * (situation.age + (advice.rul_p50 or 0.0)) if self.notice is None else self.notice
-        )
-        if wait is not None and wait <= notice:
-            return (
-                "inspect",
-                "timing",
-                None,
-                f"Inspect it and plan to replace it in {words.wait(wait)}: {standing}",
-            )
-        return "continue", None, None, f"No action is needed: {standing}"
+            return "inspect", "overdue", f"Inspect it, as its check is overdue: as last seen, {standing}"
+        whole_life = situation.age + (advice.rul_p50 or 0.0)
+        if wait is not None and wait <= (_NOTICE_SHARE * whole_life if self.notice is None else self.notice):
+            return "inspect", "timing", f"Inspect it and plan to replace it in {words.wait(wait)}: {standing}"
+        return "continue", None, f"No action is needed: {standing}"
 
     def _past(self, level: float, edge: float) -> bool:
         return level <= edge if self.falling else level >= edge

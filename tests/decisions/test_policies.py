@@ -45,7 +45,6 @@ def test_the_first_rule_that_applies_decides(run, known, action, cause, words):
     assert (advice.action, advice.cause) == (action, cause)
     assert words in advice.reason
     assert ". " not in advice.reason
-    assert (advice.edge in run.policy.edges) == (cause == "level")
 
 
 @pytest.mark.parametrize(("looked_at", "action"), [(None, "inspect"), (15, "inspect"), (18, "continue")])
