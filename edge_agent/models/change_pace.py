@@ -11,6 +11,7 @@ _HORIZON = 10.0  # a pace matters if it reaches the limit within this many times
 _LASTING_HORIZON = 6.0  # the same for the mean pace of a rise that has paused
 _LEAST_RISE = 0.05  # of the margin to the limit
 _LEAST_RISE_IN_NOISE = 3.0
+_FURTHER_RISE_IN_NOISE = 0.75
 _SERIOUS_JUMP = 0.25  # of the margin to the limit
 
 
@@ -25,7 +26,7 @@ class Rise(Struct, array_like=True, gc=False):
     level: float
     noticed_at: float | None = None  # None until it matters
     noticed_drift: float = 0.0
-    peak: float = 0.0
+    peak: float = 0.0  # until it is noticed, the level when the change was found
     jumped: float = 0.0  # how much of it came in steps
 
     def pace(self, age: float, level: float) -> float:
@@ -65,7 +66,7 @@ class Pace(Struct, array_like=True, gc=False):
         elif new <= max(old, 0.0):
             self.rise = None
         elif not rise or not matters(rise.pace(age, level), age, limit - level):
-            self.rise = Rise(since, level - new * (age - since))
+            self.rise = Rise(since, level - new * (age - since), peak=level)
         return True
 
     def jump(self, since: float, age: float, level: float, limit: float, size: float) -> None:
@@ -106,7 +107,13 @@ class Pace(Struct, array_like=True, gc=False):
         margin, risen = limit - level, level - rise.level
         least = max(_LEAST_RISE * (limit - rise.level), _LEAST_RISE_IN_NOISE * noise)
         if rise.noticed_at is None:
-            if risen < least or not matters(drift, age, margin) or level < self.seen_before + least:
+            goes_on = level > rise.peak + _FURTHER_RISE_IN_NOISE * noise  # which a small step doesn't
+            if (
+                not goes_on
+                or risen < least
+                or not matters(drift, age, margin)
+                or level < self.seen_before + least
+            ):
                 return False
             rise.noticed_at, rise.noticed_drift, rise.peak = age, drift, level
             return True

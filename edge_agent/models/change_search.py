@@ -19,7 +19,7 @@ _LIFETIMES = (*_PACE_LIFETIMES, 1, 8)  # the rest are steps
 _FIRST_STEP = len(_PACE_LIFETIMES)
 
 # Evidence is twice the log-likelihood ratio against "no change": the square of a normal score.
-_PROMISING = 4.0
+_PROMISING = 3.0
 _CONVINCING = 32.0
 _PACE_LEAD, _STEP_LEAD = 3.0, 20.0  # over the other kind. The start of a slow climb can look like a step
 _ABSORBED = 0.1  # once the main filter misses less of a change than this, no more evidence will come
@@ -98,7 +98,9 @@ def renew(candidates: bytearray, count: int, age: float) -> None:
 
 def suspect(candidates: bytearray, age: float) -> None:
     """Make sure that a change of each kind at exactly this age is among the candidates."""
-    for slot in (0, _FIRST_STEP):
+    evidence = [_evidence(row) for row in _ONE.iter_unpack(candidates)]
+    for kind in (range(_FIRST_STEP), range(_FIRST_STEP, len(evidence))):
+        slot = min(kind, key=evidence.__getitem__)
         candidates[slot * _ONE.size : (slot + 1) * _ONE.size] = _fresh(slot, age)
 
 

@@ -14,6 +14,7 @@ from edge_agent.models.phased_phase import Phase
 from edge_agent.models.wear import Wear, Window
 from edge_agent.models.wiener import RUN, WILD
 
+_DROP = 8.0  # standard deviations by which an exact reading must fall to be a jump
 _DECLARED = 0.99  # the chance at which a change is declared
 _WITHDRAWN = 0.5
 _PLAUSIBLE = 0.01  # a guess with less chance can't excuse a wild reading
@@ -29,6 +30,7 @@ class PhasedState(Struct, array_like=True, gc=False):
     pace: Pace = field(default_factory=Pace)
     held: list[tuple[float, float]] = field(default_factory=list)  # the ages and wear of a wild run
     window: Window | None = None
+    drop: float = 0.0  # by which the latest exact reading fell
 
 
 class PhasedModel(Model[PhasedState]):
@@ -62,6 +64,10 @@ class PhasedModel(Model[PhasedState]):
         ahead = self._ahead(state, age)
         if self._is_wild(state, ahead, wear):
             outcome = self._hold(state, ahead, age, wear)
+        elif not self._noise_var and self._is_exact_jump(state, ahead, wear):
+            outcome = Update.JUMPED
+            self._close_window(state)
+            self._restart(state, self._ahead(state, age), wear, 0.0)
         else:
             outcome = Update.TAKEN
             state.held.clear()
@@ -162,6 +168,16 @@ class PhasedModel(Model[PhasedState]):
         return not any(
             guess.chance >= least and guess.misfit(wear, noise_var) <= WILD * WILD for guess in ahead
         )
+
+    def _is_exact_jump(self, state: PhasedState, ahead: list[Guess], wear: float) -> bool:
+        """Exact readings are never set aside. But a drop is not wear, and nor is a return from it."""
+        if state.new_level is None:
+            return False
+        drop, state.drop = state.drop, 0.0
+        last = _mean_level(state.guesses)
+        if all(wear < min(last, g.belief.level) - _DROP * max(g.belief.level_var, 0.0) ** 0.5 for g in ahead):
+            state.drop = last - wear
+        return state.drop > 0 or 0 < drop < 2 * (wear - last)
 
     def _hold(self, state: PhasedState, ahead: list[Guess], age: float, wear: float) -> Update:
         """A run of wild readings is a change of phase if one explains it, and else a jump."""

@@ -9,7 +9,7 @@ from edge_agent.models.change_pace import matters
 _UNUSUAL = 2.5
 _FAR = 4.0
 _LEAST_RISE = 0.1  # of the margin to the limit
-_LEAST_READINGS = 16
+_LEAST_READINGS = 24
 
 
 class Baseline(Struct, array_like=True, gc=False):

@@ -21,6 +21,8 @@ _MILD = 16.0  # standard deviations of a spike that may be noise
 _UNREST_KEPT = 0.9  # after each reading
 _FEW_READINGS = 40  # in a life
 _PRECISION = 1e-9  # of a run's size, so that its evidence can't overflow
+_DOUBTED_PACE = 2.0  # standard errors
+_ODD = 3.0  # times the usual size of a run's misses
 _GAP_MEMORY = 16  # readings
 
 
@@ -80,7 +82,11 @@ def _review(track: Track, noise: float, limit: float) -> bool:
         belief.age, belief.level, limit, belief.drift, sqrt(noise)
     )
     if baseline.departed(belief.age, belief.level, limit, noise):
-        noticed |= pace.depart(baseline.left_at, belief.age, belief.level, limit, baseline.mean)
+        since = baseline.left_at
+        if belief.level - baseline.mean > 2 * _DOUBTED_PACE * track.drift_error_by(since) * (
+            belief.age - since
+        ):
+            noticed |= pace.depart(since, belief.age, belief.level, limit, baseline.mean)
     usual = baseline.mean - track.scatter.offset
     if usual < track.origin and baseline.count > 4:
         track.origin = usual
@@ -97,6 +103,8 @@ def _adopt(track: Track, found: Candidate, limit: float) -> bool:
         track.pace.jump(found.age, belief.age, belief.level, limit, found.size)
         return False
     track.drift_since = found.age
+    if found.size > 0:  # a few readings may have hidden a pace that was there from the start
+        before += _DOUBTED_PACE * track.drift_error_by(found.age)
     return track.pace.change(found.age, belief.age, belief.level, limit, before, belief.drift)
 
 
@@ -130,13 +138,12 @@ def _dismiss(track: Track) -> None:
 
 def _believe(track: Track, limit: float) -> Update:
     """Take the held readings as a step or as a change of pace, whichever fits them better."""
-    misses = [track.miss(*point) for point in track.held]
-    most = 2.5 * median_low(map(abs, misses))  # a spike inside the run must not carry the level away
-    run = [
-        (t, y - miss + max(-most, min(miss, most))) for (t, y), miss in zip(track.held, misses, strict=True)
-    ]
+    misses = [abs(track.miss(*point)) for point in track.held]
+    usual = median_low(misses)
+    # A spike inside the run must not carry the level away.
+    run = [point for point, miss in zip(track.held, misses, strict=True) if miss <= _ODD * usual]
     track.held.clear()
-    noise = track.noise + (most * _PRECISION) ** 2
+    noise = track.noise + (usual * _PRECISION) ** 2
     change_search.suspect(track.candidates, track.belief.age)
     for point in run:
         _take(track, *point, noise, inf)

@@ -1,6 +1,6 @@
 """What a monitor with no history knows of one life. Levels rise towards the limit."""
 
-from math import inf
+from math import inf, sqrt
 
 from msgspec import Struct, field
 
@@ -56,6 +56,13 @@ class Track(Struct, array_like=True, gc=False):
             return self.belief.drift_var
         by_scatter = (self.scatter.diffusion + 12.0 * self.scatter.noise / self.count / seen) / seen
         return max(self.belief.drift_var, by_scatter)
+
+    def drift_error_by(self, age: float) -> float:
+        """The standard error of a line through the readings up to this age, were they evenly spaced."""
+        seen = age - self.origin_age
+        if seen <= 0.0:
+            return abs(self.belief.drift)
+        return sqrt(12.0 * self.noise * (self.belief.age - self.origin_age) / seen / self.count) / seen
 
     def note_value(self, value: float) -> None:
         move, self.previous = abs(value - self.previous), value
