@@ -20,7 +20,7 @@ from edge_agent.learning.backtest import backtest
 from edge_agent.learning.fit import fit
 from edge_agent.learning.lives import PastLife, from_rows
 from edge_agent.learning.options import Options
-from edge_agent.learning.results import Backtest
+from edge_agent.learning.results import Backtest, Scores
 
 COVERAGE = (0.82, 0.97)
 CAP = 125.0  # cycles: the usual cap on the remaining life of C-MAPSS engines
@@ -100,11 +100,8 @@ def growth(lives: Sequence[PastLife], options: Options) -> dict[str, float]:
 
 
 def _row(case: Case, result: Backtest, seconds: float) -> str:
-    model, age, alarm = (
-        result.scores,
-        result.fixed_age.scores,
-        result.fixed_alarm and result.fixed_alarm.scores,
-    )
+    model, age = result.scores, result.fixed_age.scores
+    alarm = result.fixed_alarm.scores if result.fixed_alarm else Scores()
 
     def show(spec: str, *figures: float | None) -> list[str]:
         return ["none" if figure is None else format(figure, spec) for figure in figures]
@@ -112,9 +109,9 @@ def _row(case: Case, result: Backtest, seconds: float) -> str:
     cells = [
         f"`{case.name}`",
         f"{model.scored_lives} of {len(result.trials)}",
-        *show(".1%", model.error, age.error, alarm and alarm.error),
+        *show(".1%", model.error, age.error, alarm.error),
         *show(".2f", model.within_20, model.coverage, model.cost_ratio, age.cost_ratio),
-        *show(".2f", alarm and alarm.cost_ratio),
+        *show(".2f", alarm.cost_ratio),
         *show(".1f", seconds),
     ]
     return f"| {' | '.join(cells)} |"
@@ -130,7 +127,8 @@ def measure(folder: Path, cases: Sequence[Case]) -> list[str]:
         "| Data | Lives scored | `error` | Weibull on age | Straight line | `within_20` | `coverage` "
         "| `cost_ratio` | Fixed age | Fixed alarm | Fit, CPU s |\n|" + " --- |" * 11
     )
-    misses, notes = [], []
+    misses: list[str] = []
+    notes = []
     for case in cases:
         lives = case.lives(folder)
         result = backtest(lives, case.options)

@@ -141,7 +141,13 @@ def _best_level(watched: Sequence[_Series], costs: Costs) -> float | None:
     if not failed:
         return None
     peaks = [np.unique(series.peaks) for series in failed]
-    levels = np.quantile(np.concatenate(peaks), np.linspace(0, 1, _SETTINGS))
+    # A level that most parts are past at their first reading would fire on a new part. It only looks
+    # good where parts came under watch late in life.
+    reached = np.concatenate(peaks)
+    reached = reached[reached > np.median([of_life[0] for of_life in peaks])]
+    if not reached.size:
+        return None
+    levels = np.quantile(reached, np.linspace(0, 1, _SETTINGS))
     lives = np.array([series.trial.end_age for series in failed])
     used = np.minimum([series.alarm_ages(levels) for series in failed], lives[:, None])
     best = _cheapest(levels, np.array([of_life[-1] for of_life in peaks]), used, lives, costs)

@@ -15,7 +15,8 @@ from edge_agent.learning.wear.steps import fine_step, usual_step
 from edge_agent.learning.wear.wiener import estimate_wiener
 
 # Penalties are added to the logarithm of the error, so each is about the share by which it must be beaten.
-_MOST_LIKELIHOOD_PENALTY = 0.2
+_LIKELIHOOD_PENALTY = 2.0  # for each unit of log-likelihood a reading
+_MOST_LIKELIHOOD_PENALTY = 0.4
 _EXTRA_PENALTY = 0.5  # for each thing fitted beyond a straight line, over the number of lives
 _COARSER_PENALTY = 0.03
 _LEAST_ERROR = 1e-4
@@ -49,7 +50,9 @@ def compare_forms(fleet: Fleet, kind: Kind | None, progress: Progress) -> list[E
     if not finalists:
         return []
     progress("Testing the best at long range", 0.7)
-    best, *others = _ranked(fleet, [_tested(fleet, found) for found in finalists])
+    # Phases gain much likelihood from a scatter that grows with wear, so here only the error counts.
+    tested = [_tested(fleet, found) for found in finalists]
+    best, *others = sorted(tested, key=lambda found: (not found.converged, _penalised_error(fleet, found)))
     beaten = [found for found in wiener + phased if all(found is not finalist for finalist in finalists)]
     return [*_compare_steps(fleet, best, finer), *others, *beaten]
 
@@ -80,15 +83,18 @@ def _ranked(fleet: Fleet, tried: Sequence[Estimated]) -> list[Estimated]:
     """By long-range error. Few lives measure that roughly, so likelihood and simplicity settle near ties."""
     if not tried:
         return []
-    likeliest = max(penalised_likelihood(found) for found in tried)
-    lives = max(sum(path.weight for path in fleet.paths), 1.0)
+    likeliest = max(map(penalised_likelihood, tried))
 
     def badness(found: Estimated) -> float:
-        behind = (likeliest - penalised_likelihood(found)) / found.readings
-        penalty = min(behind, _MOST_LIKELIHOOD_PENALTY + behind / 100)
-        return _log_error(found) + penalty + _EXTRA_PENALTY * found.form.extras / lives
+        behind = _LIKELIHOOD_PENALTY * (likeliest - penalised_likelihood(found)) / found.readings
+        return _penalised_error(fleet, found) + min(behind, _MOST_LIKELIHOOD_PENALTY + behind / 100)
 
     return sorted(tried, key=lambda found: (not found.converged, badness(found)))
+
+
+def _penalised_error(fleet: Fleet, found: Estimated) -> float:
+    lives = max(sum(path.weight for path in fleet.paths), 1.0)
+    return _log_error(found) + _EXTRA_PENALTY * found.form.extras / lives
 
 
 def _compare_steps(fleet: Fleet, coarse: Estimated, step: float) -> list[Estimated]:

@@ -68,5 +68,5 @@ def check_fleet(fleet: Fleet, options: Options) -> None:
     if (fleet.limit.mean - fleet.new_level) * (-1 if fleet.falling else 1) <= 0:
         raise InputError(
             f"{name} is about {fleet.new_level:.4g} when new and {fleet.limit.mean:.4g} at failure, so it "
-            f"does not {'fall' if fleet.falling else 'rise'} with wear. Check --signal, --falling and --events."
+            f"does not {'fall' if fleet.falling else 'rise'} with wear. Check --signal and --events."
         )
