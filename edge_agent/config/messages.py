@@ -55,12 +55,12 @@ def _keys_at(table: type[BaseModel], location: Sequence[int | str]) -> list[str]
         if len(tables) > 1:
             tables = [each for each in tables if each.model_fields["kind"].default == step]
         else:
-            tables = list(_tables_in(tables[0].model_fields[step].annotation))
+            tables = list(tables_in(tables[0].model_fields[step].annotation))
     return list(tables[0].model_fields)
 
 
-def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _tables_in(argument)
+        yield from tables_in(argument)

@@ -12,6 +12,7 @@ class Drop(Struct, array_like=True, gc=False):
     level: float | None = None  # the latest, or the one before a drop
     value: float | None = None
     scatter: float = 0.0  # the usual step between readings, which spikes barely move
+    worn: int = 0  # readings in a row with the level well on its way to the limit
     run: int = 0
     time: float | None = None  # of the run's first reading
 
@@ -24,21 +25,17 @@ class Drop(Struct, array_like=True, gc=False):
             step = abs(value - self.value)
             self.scatter += 0.1 * (min(step, 3 * self.scatter) - self.scatter) if self.scatter else step
         self.value = value
-        if self._is_worn(limit) and (self.share_of_wear(value) or 0.0) < (0.9 if self.has_stayed else 0.25):
+        share = self.share_of_wear(value) if self.worn >= _READINGS_TO_STAY else None
+        if share is not None and share < (0.9 if self.has_stayed else 0.25):
             self.time = self.time if self.run else time
             self.run += 1
-        else:
-            self.run, self.level = 0, level
-            if self.fresh is None or level < self.fresh:
-                self.fresh = level
+            return
+        self.run, self.level = 0, level
+        fresh = self.fresh = level if self.fresh is None or level < self.fresh else self.fresh
+        self.worn = self.worn + 1 if level - fresh > 0.2 * (limit - fresh) else 0
 
     def share_of_wear(self, value: float) -> float | None:
         """0 at the level of a new part and 1 at the latest. None where noise hides the difference."""
         if self.level is None or self.fresh is None or self.level - self.fresh <= 3 * self.scatter:
             return None
         return (value - self.fresh) / (self.level - self.fresh)
-
-    def _is_worn(self, limit: float) -> bool:
-        if self.level is None or self.fresh is None:
-            return False
-        return self.level - self.fresh > max(0.2 * (limit - self.fresh), 3 * self.scatter)
