@@ -83,7 +83,7 @@ _OPEN_ALERTS = """(
     FROM alert WHERE state != 'cleared'
 ) AS open"""
 # The list must agree with what staff were told. So an open alert holds its action through the deadband,
-# and a date doesn't slide past the alert's.
+# and an inspection doesn't slide past the alert's date as readings keep coming.
 _ITEMS = f"""
     WITH wear AS (
         SELECT a.asset, a.monitor, open.id AS alert, state, a.due AS next_due, coalesce(told, 1e18) AS told,
@@ -104,7 +104,7 @@ _ITEMS = f"""
         CASE severity
             WHEN {SEVERITY["continue"]} THEN next_due
             WHEN {SEVERITY["inspect"]} THEN min(coalesce(next_due, since), told)
-            WHEN {SEVERITY["replace"]} THEN min(coalesce(replace_due, since), told)
+            WHEN {SEVERITY["replace"]} THEN coalesce(replace_due, since)
             ELSE since
         END AS due
     FROM wear

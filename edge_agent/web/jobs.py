@@ -36,9 +36,14 @@ def job_of(item: Item) -> Job:
     action: Status
     if assessment and (alert is None or SEVERITY[assessment.action] >= SEVERITY[alert.action]):
         action, reason = assessment.action, assessment.reason
+    elif alert and alert.kind != "wear":
+        action, reason = alert.kind, alert.reason
     else:
         assert alert
-        action, reason = alert.action if alert.kind == "wear" else alert.kind, alert.reason
+        action, reason = (
+            alert.action,
+            f"It has eased, but not yet enough to clear. The alert read: {alert.reason}",
+        )
     return Job(
         status=item.status,
         action="retired" if item.status == "retired" else action,

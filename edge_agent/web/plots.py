@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from edge_agent.store.views import Slice
 from edge_agent.web.chart import Axis, Chart, Point
 from edge_agent.web.story import Story
-from edge_agent.web.wording import number
+from edge_agent.web.wording import number, per
 
 _ZONES = {
     "maintain_at": ("maintain", "Maintain at"),
@@ -76,13 +76,13 @@ def cost_chart(story: Story) -> Chart | None:
         "Cost of waiting",
         f"Cheapest to replace {when}. Sooner wastes life; later risks a failure.",
         _waits(story, longest),
-        Axis.over(f"Expected cost / {unit}", 0, 1.05 * highest, ticks=5),
+        Axis.over(f"Expected cost {per(unit)} of use", 0, 1.05 * highest, ticks=5),
     )
     chart.line("level", points)
     chart.mark("now", now.replace_in, "Cheapest")
     chart.strokes("best", [(now.replace_in, now.cost_rate, now.cost_rate)])
     for wait, cost in points:
-        chart.readout(wait, cost, f"{number(cost)} / {unit}\nif replaced in {story.age(wait, 2)}")
+        chart.readout(wait, cost, f"{number(cost)} {per(unit)}\nif replaced in {story.age(wait, 2)}")
     return chart
 
 

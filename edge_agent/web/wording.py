@@ -1,6 +1,7 @@
 """Numbers and times as staff read them."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -49,6 +50,15 @@ def count(amount: int, noun: str = "", plural: str = "") -> str:
     ('1 asset', '1,200 lives')
     """
     return f"{amount:,} {noun if amount == 1 or not noun else plural or noun + 's'}".rstrip()
+
+
+def per(unit: str) -> str:
+    """
+    >>> [per(unit) for unit in ("h", "s", "months", "batches", "pass")]
+    ['per hour', 'per s', 'per month', 'per batch', 'per pass']
+    """
+    singular = re.sub(r"(?<=ss|ch|sh)es$|(?<=\w[^s])s$", "", unit)
+    return "per " + {"h": "hour", "d": "day"}.get(unit, singular)
 
 
 def span(seconds: float) -> str:

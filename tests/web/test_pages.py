@@ -64,17 +64,15 @@ def test_an_open_alert_keeps_its_asset_on_the_list_while_the_level_hovers(plant)
     assert "It was past 0.45." in plant.text("/")
 
 
-def test_a_date_never_slides_past_the_one_that_staff_were_sent(plant):
-    plant.wear("a", "replace")
-    plant.wear("b", "replace")
-    told = replace(plant.engine.open_alerts()[1], due=2e9)
-    assessments = [
-        replace(plant.engine.assessment(asset, "flank-wear"), replace_due=due)
-        for asset, due in (("a", 2.1e9), ("b", 2.2e9))
-    ]
-    plant.commit(
-        Changes(assessments=assessments, alerts=[replace(plant.engine.open_alerts()[0], due=2.3e9), told])
-    )
+def test_an_inspection_never_slides_past_the_date_that_staff_were_sent(plant):
+    plant.wear("a", "maintain")
+    assessment, (alert,) = plant.engine.assessment("a", "flank-wear"), plant.engine.open_alerts()
+    changes = Changes()
+    for asset, next_due, told in (("a", 2.1e9, 2.3e9), ("b", 2.2e9, 2e9)):
+        inspect = {"asset": asset, "action": "inspect"}
+        changes.assessments.append(replace(assessment, **inspect, inspect_due=next_due, replace_due=None))
+        changes.alerts.append(replace(alert, **inspect, id=alert.id if asset == "a" else "b", due=told))
+    plant.commit(changes)
     items = Views(plant.store.connection).work(Selection())
     assert [(item.asset, item.due) for item in items] == [("b", 2e9), ("a", 2.1e9)]
 

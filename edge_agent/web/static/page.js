@@ -133,6 +133,6 @@ document.addEventListener("submit", (event) => {
 document.addEventListener("visibilitychange", refresh);
 byId("filters")?.addEventListener("input", filter);
 const canonical = document.querySelector("link[rel=canonical]");
-if (canonical) history.replaceState(null, "", canonical.href);
+if (canonical) history.replaceState(null, "", canonical.href + location.hash);
 followPointer();
 timer = setTimeout(refresh, REFRESH_MS);
