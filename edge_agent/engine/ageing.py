@@ -34,7 +34,8 @@ class Odometer(Struct, array_like=True, gc=False):
     def by_clock(self, time: float, units_per_second: float) -> float:
         if self.anchor_time is None or not self.running:
             return self.anchor_age
-        return max(0.0, self.anchor_age + (time - self.anchor_time) * units_per_second)
+        age = self.anchor_age + (time - self.anchor_time) * units_per_second
+        return age if age > 0 else 0.0
 
     def read_clock(self, time: float, units_per_second: float, *, first: bool) -> float:
         """The age at a reading. A clock that has leapt, either way, adds none."""
@@ -45,7 +46,7 @@ class Odometer(Struct, array_like=True, gc=False):
         elif seconds < -TOLERANCE or (seconds > YEAR and not first and self._is_leap(seconds, age)):
             age = self.age + self.typical_gap
             self.anchor(time, age)
-        return max(age, self.age)
+        return age if age > self.age else self.age
 
     def anchor(self, time: float, age: float) -> None:
         self.anchor_time, self.anchor_age = time, age
@@ -58,7 +59,9 @@ class Odometer(Struct, array_like=True, gc=False):
     def advance(self, age: float, *, is_gap: bool) -> None:
         if age > self.age:
             if is_gap:
-                self.gaps = [*self.gaps[1 - _GAPS_KEPT :], age - self.age]
+                self.gaps.append(age - self.age)
+                if len(self.gaps) > _GAPS_KEPT:
+                    del self.gaps[0]
             self.age = age
 
     def is_near_zero(self, stated: float) -> bool:

@@ -9,6 +9,8 @@ from edge_agent.engine.doubt import Doubt
 from edge_agent.engine.journal import Journal
 from edge_agent.records import Life, Reading, Sample, Use
 
+LATE = Use.LATE  # needed for every reading, and slow to look up
+
 _GAPS_FOR_A_HABIT = 5
 _SHORTEST_SILENCE = 60.0
 _LONGEST_GAP_MEMORY = 30 * 86400.0
@@ -39,7 +41,7 @@ class Channel(Struct, array_like=True, gc=False):
     def admit(self, reading: Reading, life: Life, arrival: Arrival, journal: Journal) -> Sample | None:
         """The reading with its time settled, or None if it is not new."""
         stated, now = reading.time, arrival.now
-        if stated is not None and now is not None and arrival.checks_clocks:
+        if stated is not None and now is not None and arrival.horizon < math.inf:
             stated = self._believed(stated, now, arrival.horizon)
         time = stated if stated is not None else self.time if now is None else now
         dated = stated is not None
@@ -59,10 +61,10 @@ class Channel(Struct, array_like=True, gc=False):
                 return None
             sample.ordinal = max((twin.ordinal + 1 for twin in twins), default=0)
             if time < self.latest_stated:
-                sample.use = Use.LATE
-        if now is not None:
+                sample.use = LATE
+        if now is not None and now != self.heard:
             self._hear(now)
-        if sample.use != Use.LATE:
+        if sample.use != LATE:
             self._advance(sample)
         return sample
 
@@ -77,7 +79,9 @@ class Channel(Struct, array_like=True, gc=False):
     def _believed(self, stated: float, now: float, horizon: float) -> float | None:
         if stated > horizon:
             fault = "are dated in the future"
-        elif stated < EARLIEST or self._went_back(stated, now, horizon):
+        elif stated < EARLIEST or (
+            self.latest_stated - stated > TOLERANCE and self._went_back(stated, now, horizon)
+        ):
             fault = "are dated far in the past"
         else:
             if self.clock:
@@ -90,12 +94,10 @@ class Channel(Struct, array_like=True, gc=False):
         return None
 
     def _went_back(self, stated: float, now: float, horizon: float) -> bool:
-        behind = self.latest_stated - stated
-        if behind <= TOLERANCE or self.latest_stated > horizon:
-            self.lag = None
+        if self.latest_stated > horizon:
             return False
         self.lag = self.lag or Lag(now - stated, now)
-        return behind > YEAR or self.lag.is_steady(now - stated, now)
+        return self.latest_stated - stated > YEAR or self.lag.is_steady(now - stated, now)
 
     def _repeats_undated(self, sample: Sample, life: Life, retained: bool, journal: Journal) -> bool:
         age = sample.stated_age
@@ -124,10 +126,10 @@ class Channel(Struct, array_like=True, gc=False):
         gap = sample.time - self.time
         if gap > 0 and self.ordinal >= 0:
             usual = self.usual_gap or gap
-            self.usual_gap = usual + 0.2 * (min(gap, 4 * usual) - usual)
+            self.usual_gap = usual + 0.2 * (gap - usual if gap < 4 * usual else 3 * usual)
         if sample.stated_age is not None and sample.stated_age > self.top_age:
             self.top_age, self.top_age_since = sample.stated_age, sample.time
         self.time, self.ordinal = sample.time, sample.ordinal
         self.value, self.age = sample.value, sample.stated_age
         if sample.dated:
-            self.latest_stated = sample.time
+            self.latest_stated, self.lag = sample.time, None

@@ -85,7 +85,7 @@ class Debouncer:
         watch, drop = track.watch, track.state.part.drop
         if level is None or watch.limit is None or drop.fresh is None or not self._settings.deadband:
             return False
-        nearest = min((watch.sign * edge for edge in watch.policy.edges), default=watch.sign * watch.limit)
+        nearest = min(watch.edges, default=watch.sign * watch.limit)
         span = max(watch.sign * watch.limit - drop.fresh, abs(nearest) if watch.sign > 0 else 0.0)
         return watch.sign * level > nearest - max(self._settings.deadband * span, 2.5 * drop.scatter)
 

@@ -23,7 +23,7 @@ class Gauge(Struct, array_like=True, gc=False):
 
     def passes(self, sample: Sample, watch: Watch) -> bool:
         value = sample.value
-        if not watch.valid.min <= value <= watch.valid.max or value in watch.sentinels:
+        if not watch.lowest <= value <= watch.highest or value in watch.sentinels:
             self.invalid = self.invalid or Doubt()
             self.invalid.bad(
                 f"{sample.signal} reads {value:g}, which is outside its valid range, so such readings are "
@@ -33,7 +33,10 @@ class Gauge(Struct, array_like=True, gc=False):
         if self.invalid:
             self.invalid.well()
         if value != self.value:
-            self._start_run(value)
+            if self.run:
+                self._end_run()
+            self.value = value
+            self.readings += 1
             return True
         self.run += 1
         # Laboratories round coarsely, and often find nothing.
@@ -46,13 +49,12 @@ class Gauge(Struct, array_like=True, gc=False):
             )
         return False
 
-    def _start_run(self, value: float) -> None:
+    def _end_run(self) -> None:
         if self.stuck is None:
-            self.readings += self.run + 1
-            if self.run:
-                self.repeats += self.run
-                self.longest_run = max(self.longest_run, self.run)
-        self.value, self.run, self.stuck = value, 0, None
+            self.readings += self.run
+            self.repeats += self.run
+            self.longest_run = max(self.longest_run, self.run)
+        self.run, self.stuck = 0, None
 
     def _is_improbable(self, run: int) -> bool:
         # A coarse sensor repeats in long runs rather than at random, so its longest run counts too.

@@ -8,14 +8,14 @@ from msgspec.structs import replace
 
 from edge_agent.engine import logbook, rows
 from edge_agent.engine.alerts import Desk
-from edge_agent.engine.channel import Channel
+from edge_agent.engine.channel import LATE, Channel
 from edge_agent.engine.clocks import Arrival
 from edge_agent.engine.fleet import Fleet, Route
 from edge_agent.engine.pacer import Pacer
 from edge_agent.engine.rebuild import refresh
 from edge_agent.engine.track import Track
 from edge_agent.errors import InputError
-from edge_agent.records import Life, Reading, Sample, Use
+from edge_agent.records import Life, Reading, Sample
 
 ORIGIN = "origin"
 
@@ -29,6 +29,7 @@ class Intake:
         self.samples: list[Sample] = []  # each new reading, once
         self._fleet, self._desk, self._pacer = fleet, desk, pacer
         self._joins_signals = any(len(watch.monitor.inputs) > 1 for watch in fleet.watches.values())
+        self._some_need_ages = not all(watch.seconds_per_unit for watch in fleet.watches.values())
 
     def feed(self, readings: Sequence[Reading], arrival: Arrival) -> list[str]:
         problems: list[str] = []
@@ -64,7 +65,7 @@ class Intake:
             new = self._admit_to(track, reading, arrival, taken) or new
         if new:
             self.samples.append(new)
-            if reading.age is None:
+            if reading.age is None and self._some_need_ages:
                 _check_age(reading, route)
 
     def _admit_to(
@@ -79,9 +80,9 @@ class Intake:
             return None
         self._fleet.unsaved[track.state_key] = track
         samples = taken.setdefault(track, [])
-        if sample.time < state.part.renewed and sample.dated and sample.use != Use.LATE:
+        if sample.time < state.part.renewed and sample.dated and sample.use != LATE:
             logbook.place_early(track, sample, arrival)
-        if sample.use == Use.LATE:
+        if sample.use == LATE:
             logbook.keep_late(track, sample)
         else:
             samples.append(sample)
@@ -137,7 +138,7 @@ def _check(reading: Reading, arrival: Arrival) -> None:
         problem = f"the age is {reading.age:g}. Give one from 0 to {_LARGEST_AGE:g}."
     elif reading.time is None and reading.age is None and arrival.now is None:
         problem = "it has neither a time nor an age. Give one of them."
-    elif reading.time is None or arrival.checks_clocks or _FIRST_TIME < reading.time < _LAST_TIME:
+    elif reading.time is None or _FIRST_TIME < reading.time < _LAST_TIME or arrival.checks_clocks:
         return
     else:
         problem = "the time is not between the years 1900 and 2261. Correct it."

@@ -9,7 +9,7 @@ class Journal(Protocol):
     """Every read sees every earlier write, committed or not. Only `add` is on the hot path."""
 
     def add(self, sample: Sample) -> None:
-        """Keep a sample, in place of any with the same identity. It is not changed afterwards."""
+        """Keep a sample, in place of any with the same identity. If it changes, it is added again."""
 
     def samples_at(self, asset: str, monitor: str, signal: str, time: float) -> list[Sample]:
         """The samples of one signal at exactly this time."""

@@ -44,13 +44,13 @@ class Pacer:
                 self.publish(track, now, event)
             elif now is None:
                 pacing.due_at = 0.0
-            else:
+            elif is_due or pacing.due_at is None:
                 due_at = (
                     now + min(_SETTLING, self._every) if is_due else (pacing.assessed_at or now) + self._every
                 )
                 pacing.due_at = min(due_at, pacing.due_at or due_at)
             track.moved = track.urgent = False
-        if track.suspect or track.key in self._desk.open:
+        if track.suspect or (self._desk.open and track.key in self._desk.open):
             self._report_faults(track, part.time or None if now is None else now)
         track.wake_at = 0.0
 

@@ -15,15 +15,17 @@ def take(track: Track, samples: list[Sample]) -> None:
     row = Row(samples, first.time, first.dated, first.stated_age)
     if watch.has_context:
         _read_context(track, row)
-    row.samples = [sample for sample in row.samples if _passes(track, sample)]
+    _drop_faulty(track, row)
     if track.state.part.life.outcome and not _resumes(track, row):
         track.keep(row.samples, Use.STOPPED)
     elif row.stated_age is not None:
         _take_metered(track, row, row.stated_age)
-    elif watch.seconds_per_unit is None or watch.monitor.age_signal:
+    elif not (watch.tells_age and row.samples):
         track.keep(row.samples, Use.CONTEXT)
-    elif row.samples:
-        _take_timed(track, row)
+    elif row.dated and not track.state.part.after_gap:
+        _wear_by_clock(track, row)
+    else:
+        _take_undated(track, row)
 
 
 def release(track: Track) -> None:
@@ -65,14 +67,16 @@ def _read_context(track: Track, row: Row) -> None:
         row.stated_age = equipment.meter
 
 
-def _passes(track: Track, sample: Sample) -> bool:
-    gauges = track.state.equipment.gauges
-    gauge = gauges.get(sample.signal) or gauges.setdefault(sample.signal, Gauge())
-    if gauge.passes(sample, track.watch):
-        return True
-    track.keep([sample], Use.FAULTY)
-    track.suspect = True
-    return False
+def _drop_faulty(track: Track, row: Row) -> None:
+    gauges, sound = track.state.equipment.gauges, []
+    for sample in row.samples:
+        gauge = gauges.get(sample.signal) or gauges.setdefault(sample.signal, Gauge())
+        if gauge.passes(sample, track.watch):
+            sound.append(sample)
+        else:
+            track.keep([sample], Use.FAULTY)
+            track.suspect = True
+    row.samples = sound
 
 
 def _resumes(track: Track, row: Row) -> bool:
@@ -135,13 +139,10 @@ def _take_fallen(track: Track, row: Row, stated: float) -> None:
     track.suspect = True
 
 
-def _take_timed(track: Track, row: Row) -> None:
+def _take_undated(track: Track, row: Row) -> None:
     """Undated readings that queued during an outage are spread over it, at their usual gaps."""
     part = track.state.part
     held = part.after_gap
-    if row.dated and not held:
-        _wear_by_clock(track, row)
-        return
     odometer, rate, usual = part.odometer, track.clock_rate(), part.odometer.typical_gap
     since_last = (row.time - (held.time if held else part.time or 0.0)) * rate
     part.catching_up = bool(held or part.catching_up) and since_last < usual / 4

@@ -4,6 +4,7 @@ A track's state depends only on the order of its samples and events, so feeding 
 """
 
 import logging
+from bisect import bisect_right
 from typing import Any
 
 from edge_agent.engine.ageing import Odometer
@@ -16,16 +17,20 @@ from edge_agent.records import Life, Outcome, Sample, Use
 
 log = logging.getLogger(__name__)
 
+# Looking up a member of an enum is slow, and these are needed for every reading.
+_CHANGED, _WILD, _SET_ASIDE, _TAKEN = Update.CHANGED, Update.SET_ASIDE, Use.SET_ASIDE, Use.TAKEN
+
 
 class Track:
     __slots__ = (
-        *("journal", "key", "model_state", "origins", "state", "watch"),
+        *("journal", "key", "model_state", "origins", "state", "state_key", "watch"),
         *("moved", "suspect", "urgent", "wake_at"),
     )
 
     def __init__(self, watch: Watch, journal: Journal, state: TrackState, model_state: Any) -> None:
         self.watch, self.journal, self.state, self.model_state = watch, journal, state, model_state
         self.key = (state.part.life.asset, watch.name)
+        self.state_key = ("track", *self.key)
         self.origins: dict[float | None, Life] | None = None  # in a rebuild: installed lives, by their start
         # News for the engine, which lowers these flags.
         self.moved = False  # by a reading
@@ -38,10 +43,6 @@ class Track:
         part = Part(Life(asset=asset, monitor=watch.name, number=1))
         journal.put_life(part.life)
         return cls(watch, journal, TrackState(part, watch.edition), watch.model.new_state())
-
-    @property
-    def state_key(self) -> tuple[str, str, str]:
-        return ("track", *self.key)
 
     @property
     def is_stale(self) -> bool:
@@ -84,9 +85,12 @@ class Track:
             self._note_first(row, age)
         elif part.time is not None and (watch.has_context or part.odometer.meter is not None):
             state.equipment.usage.add(age - part.odometer.age, row.time - part.time, row.dated)
-        update, level, value = Update.TAKEN, None, None
+        update = level = value = None
         try:
-            value = self._combine(row, age)
+            if watch.direct:
+                value, part.readings = row.samples[0].value, readings + 1
+            else:
+                value = self._combine(row, age)
             if value is not None:
                 update = watch.model.update(self.model_state, age, value)
                 level = watch.model.level(self.model_state)
@@ -97,13 +101,14 @@ class Track:
         part.odometer.advance(age, is_gap=part.readings > readings > 0)
         part.time, part.overdue, self.moved = row.time, False, True
         if level is not None and value is not None and watch.limit is not None:
-            sign, zone = watch.sign, watch.zone(level)
-            part.drop.see(sign * value, sign * level, sign * watch.limit, row.time)
-            self.suspect = self.suspect or part.drop.run > 0
-            self.urgent = self.urgent or zone != part.zone or update is Update.CHANGED
-            part.zone = zone
-        part.set_aside = update is Update.SET_ASIDE
-        self.keep(row.samples, Use.SET_ASIDE if part.set_aside else Use.TAKEN, age, value, level)
+            sign = watch.sign
+            if part.drop.see(sign * value, sign * level, sign * watch.limit, row.time):
+                self.suspect = True
+            zone = bisect_right(watch.edges, sign * level)
+            if zone != part.zone or update is _CHANGED:
+                self.urgent, part.zone = True, zone
+        part.set_aside = update is _WILD
+        self.keep(row.samples, _SET_ASIDE if part.set_aside else _TAKEN, age, value, level)
 
     def keep(
         self,
@@ -116,9 +121,9 @@ class Track:
         """Write to the journal what became of some samples."""
         life = self.state.part.life.number
         for sample in samples:
-            kept = sample.__copy__()  # type: ignore[attr-defined]
-            kept.use, kept.life, kept.age, kept.combined, kept.level = use, life, age, combined, level
-            self.journal.add(kept)
+            sample.use, sample.life, sample.age = use, life, age
+            sample.combined, sample.level = combined, level
+            self.journal.add(sample)
 
     def blame(self, error: Exception) -> None:
         """The model or the policy raised this. Staff are told, and the other tracks go on."""
@@ -141,9 +146,6 @@ class Track:
     def _combine(self, row: Row, age: float) -> float | None:
         """The value for the model, once each signal is in, or the next round shows that some are missing."""
         part, watch = self.state.part, self.watch
-        if watch.direct:
-            part.readings += 1
-            return row.samples[0].value
         signals = [sample.signal for sample in row.samples]
         moved_on = row.stated_age is not None and age > part.odometer.age
         left_short = bool(part.fresh) and (moved_on or any(signal in part.fresh for signal in signals))

@@ -1,6 +1,5 @@
 """A monitor, built: what all its assets share."""
 
-from bisect import bisect_right
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -37,18 +36,18 @@ class Watch:
         self.direct = bool(monitor.signal) and not self.model.memoryless
         self.sign = -1.0 if monitor.falling else 1.0
         self.limit = monitor.limit.mean if monitor.limit and not self.model.memoryless else None
-        self.valid = monitor.valid or Valid()
+        valid = monitor.valid or Valid()
+        self.lowest, self.highest = valid.min, valid.max
+        self.tells_age = bool(
+            self.seconds_per_unit and not monitor.age_signal
+        )  # by the clock, if none is stated
         self.sentinels = self._sentinels()
-        self._edges = sorted(self.sign * edge for edge in self.policy.edges)
+        self.edges = sorted(self.sign * edge for edge in self.policy.edges)  # in the direction of wear
         self.edition = Edition(
             _fingerprint(monitor, _AGEING),
             _fingerprint(monitor, None if monitor.maintenance else _MODELLING),
             _fingerprint(monitor, None),
         )
-
-    def zone(self, level: float) -> int:
-        """How many of the policy's edges this level is past."""
-        return bisect_right(self._edges, self.sign * level)
 
     def _sentinels(self) -> frozenset[float]:
         if self.monitor.valid or self.limit is None or not self.direct:
