@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from benchmarks.live_rig import PROBE_MONITOR, Plant, Rig, bare_subscriber
-from tests.support import MqttClient
+from tests.support import MqttClient, Webhook
 
 
 def drain(rig, assets=1000, messages=60_000, per_message=1, monitor="limit only"):
@@ -82,9 +82,9 @@ def latency(rig, rate, assets=1000, probes=300):
 
 
 def memory(rig, assets=10_000, monitor="limit only"):
-    """Resident memory after 10 readings of each asset, and after 100."""
+    """Resident memory after 10 readings of each asset, and after 100. A notifier is configured."""
     plant = Plant(assets, per_message=10)
-    with rig.agent(monitor) as agent:
+    with Webhook() as webhook, rig.agent(monitor, notify=[{"url": webhook.notify_url}]) as agent:
         resident = []
         for rounds in (1, 9):
             for _ in range(rounds):

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import signal
@@ -25,6 +26,10 @@ def command(config_file: ConfigFile) -> None:
     signal.signal(signal.SIGHUP, lambda *_: agent.reload())
     signal.signal(signal.SIGTERM, lambda *_: agent.stop())
     signal.signal(signal.SIGINT, lambda *_: agent.stop())
+    # The modules stay for good, and a batch's objects die young: neither is worth searching for cycles.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(10_000)
     try:
         agent.run()
     except DeadThreadError as error:

@@ -17,7 +17,9 @@ from edge_agent.service.bell import Bell
 from edge_agent.service.broker import tls_context
 from edge_agent.service.dashboard import Dashboard
 from edge_agent.service.loop import Loop
+from edge_agent.service.outage import Outage
 from edge_agent.service.systemd import Systemd
+from edge_agent.service.wiring import notify_directly
 from edge_agent.store import Store
 from edge_agent.store.database import NoRoomError, explained
 
@@ -25,7 +27,6 @@ log = logging.getLogger(__name__)
 
 STUCK_AFTER = 30.0
 _LOCK_PATIENCE = 3.0  # a command may hold the state for a moment
-_ROOM_RETRY = 2.0
 
 
 class DeadThreadError(RuntimeError):
@@ -44,6 +45,7 @@ class Agent:
         self._activity = Activity()
         self._bell = Bell()
         self._systemd = Systemd()
+        self._outage = Outage()
         self._loop: Loop | None = None
         self._dashboard: Dashboard | None = None
         self._stopping = self._reloading = False
@@ -82,7 +84,7 @@ class Agent:
             started=self._began,
             broker=loop.intake.link,
             intake_problem=f"Nothing has moved for {silence:.0f} seconds." if silence > STUCK_AFTER else "",
-            store_problem=loop.outage.problem,
+            store_problem=self._outage.problem,
             outputs=loop.outputs.links(),
             counters=replace(activity.counters),
             last_message=activity.last_message,
@@ -93,22 +95,21 @@ class Agent:
 
     def _open_store(self) -> Store | None:
         """None if it was stopped while it waited for room."""
-        told = False
         while not self._stopping:
             try:
                 return Store(self._config.state_dir, patience=_LOCK_PATIENCE, progress=self._beat)
             except NoRoomError as error:
-                if not told:
-                    log.error("%s The agent starts as soon as it can write.", error)
-                    self._systemd.notify(f"STATUS={error}")
-                    told = True
+                if alert := self._outage.failed(error.cause, self._config):
+                    self._systemd.notify(f"STATUS={alert.reason}")
+                    notify_directly(self._config, alert)
             self._beat()
-            self._bell.wait(_ROOM_RETRY)
+            self._bell.wait(self._outage.retry_at - time.monotonic())
         return None
 
     def _serve(self, store: Store, at_end: Callable[[Callable[[], None]], object]) -> None:
         config = self._config
-        self._loop = loop = Loop(config, store, self._activity, self._bell)
+        self._outage.written()
+        self._loop = loop = Loop(config, store, self._activity, self._bell, self._outage)
         at_end(loop.abandon)
         loop.troubles["reload"] = None
         loop.outputs.start()

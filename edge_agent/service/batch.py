@@ -6,7 +6,7 @@ from msgspec import Struct
 
 MAX_MESSAGES = 4000
 MAX_BYTES = 4_000_000
-MAX_READINGS = 10_000
+MAX_READINGS = 5000
 
 
 class Message(Struct, gc=False):

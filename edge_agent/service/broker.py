@@ -42,6 +42,7 @@ def client_id(config: Config, role: str = "") -> str:
 def dial(mqtt: Mqtt, identity: str, status_topic: str | None = None) -> Client:
     """A connected client, with no thread of its own. Raises BrokerError.
 
+    Its user data are the properties that the broker greeted it with.
     With a `status_topic` it is the agent's intake: a BulkClient whose session persists, and whose last
     will is `offline`.
     """
@@ -121,7 +122,12 @@ def _connect(
     client = _client(mqtt, identity, status_topic, version)
     answers: list[ReasonCode] = []
     errors: list[str] = []
-    client.on_connect = lambda client, _, flags, reason, properties: answers.append(reason)
+
+    def on_connect(_: Client, __: object, ___: object, reason: ReasonCode, properties: object) -> None:
+        answers.append(reason)
+        client.user_data_set(properties)
+
+    client.on_connect = on_connect
     client.on_log = lambda client, _, level, text: errors.append(text) if level == MQTT_LOG_ERR else None
     options = _lasting_session() if status_topic and version == _V5 else {}
     try:

@@ -1,13 +1,14 @@
 """Takes a command of staff to the agent, whether it runs or not."""
 
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import msgspec
 
 from edge_agent.config import Config
 from edge_agent.errors import InputError
 from edge_agent.records import Command
+from edge_agent.service.wiring import build_outputs
 from edge_agent.store import StateHeldError, Store, connect, inbox
 from edge_agent.store.database import explained
 
@@ -23,36 +24,32 @@ def deliver(config: Config, command: Command) -> bool:
         msgspec.json.encode(command)
     except UnicodeEncodeError as error:
         raise InputError(f"{error.object!a} is not UTF-8 text. Check the terminal's encoding.") from None
-    try:
-        store = Store(config.state_dir, verify=False)
-    except StateHeldError:
-        _ask_agent(config, command)
-        return True
-    with store, explained(store.path):
-        _apply(config, store, command)
-    return False
+    served_here = False
 
+    def serve_unless_held() -> None:
+        nonlocal served_here
+        with suppress(StateHeldError), Store(config.state_dir, verify=False) as store, explained(store.path):
+            _answer_inbox(config, store)
+            served_here = True
 
-def _ask_agent(config: Config, command: Command) -> None:
+    with suppress(StateHeldError), Store(config.state_dir, verify=False):
+        build_outputs(config)  # so that a fault in them is found before anything waits in the inbox
     with closing(connect(config.state_dir, write=True)) as connection:
-        if not inbox.ask(connection, command, timeout=PATIENCE):
+        if not inbox.ask(connection, command, serve_unless_held, PATIENCE):
             raise InputError(
                 f"The agent has not answered in {PATIENCE:g} seconds; see its log. This waits in its inbox, "
                 "so don't send it again."
             )
+    return not served_here
 
 
-def _apply(config: Config, store: Store, command: Command) -> None:
-    # Asking a running agent needs none of these, and is quicker without them.
+def _answer_inbox(config: Config, store: Store) -> None:
+    # Asking a running agent needs no engine, and is quicker without one.
     from edge_agent.service.activity import Activity
     from edge_agent.service.pipeline import Pipeline
     from edge_agent.service.refits import Refits
-    from edge_agent.service.wiring import build_outputs
 
-    outputs = build_outputs(config)
     in_use = Refits(store.connection, config.state_dir).apply(config)
     pipeline = Pipeline(in_use, store, Activity(), publish=lambda topic, payload: None)
-    now = time.time()
-    pipeline.answer_inbox(now)
-    pipeline.engine.execute(command, now)
-    pipeline.commit(outputs, now)
+    pipeline.answer_inbox(time.time())
+    pipeline.commit(build_outputs(config), time.time())

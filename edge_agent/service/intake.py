@@ -128,7 +128,9 @@ class Intake:
     def close(self, why: str) -> None:
         """Say `offline` and leave. The broker keeps what was not acknowledged. `maintain` dials again."""
         if self._dialling:
-            self._dialling.add_done_callback(lambda done: done.exception() or hang_up(done.result()))
+            self._dialling.add_done_callback(
+                lambda done: None if done.exception() else hang_up(done.result())
+            )
             self._dialling = None
         if client := self._client:
             self._client, self.unacknowledged = None, []

@@ -25,14 +25,15 @@ from edge_agent.store.database import cannot_write
 log = logging.getLogger(__name__)
 
 TICK = 1.0
+_CATCHING_UP = 0.1
 _SUBSCRIPTIONS = "subscriptions"
 
 
 class Loop:
-    def __init__(self, config: Config, store: Store, activity: Activity, bell: Bell) -> None:
+    def __init__(self, config: Config, store: Store, activity: Activity, bell: Bell, outage: Outage) -> None:
         self.config = config
         self.troubles: dict[str, str | None] = {}
-        self.outage = Outage()
+        self._outage = outage
         self.outputs = build_outputs(config, bell.ring)
         self._store, self._activity, self._bell = store, activity, bell
         self._refits = Refits(store.connection, config.state_dir)
@@ -50,7 +51,7 @@ class Loop:
     def turn(self) -> None:
         """Do what is due, waiting a second at most for it."""
         try:
-            if self.outage.problem:
+            if self._outage.problem:
                 self._try_again()
             else:
                 self._work(self._pipeline or self._start_pipeline())
@@ -59,7 +60,7 @@ class Loop:
 
     def reconfigure(self, config: Config) -> None:
         """Raises InputError, and goes on as before, if the new configuration can't be used."""
-        if self.outage.problem:
+        if self._outage.problem:
             raise InputError("The disk can't be written. Make room, then reload again.")
         before = self.config
         outputs = build_outputs(config, self._bell.ring)
@@ -102,7 +103,7 @@ class Loop:
         self._feed(pipeline)
         moment = time.monotonic()
         ticks = moment >= self._next_tick
-        at_once = self._attend(pipeline, ticks) if ticks or self._bell.ringing else False
+        at_once = self._tick(pipeline) if ticks else self._bell.ringing and self._attend(pipeline)
         if not intake.connected:
             intake.maintain()
         waiting = batch.messages or intake.unacknowledged
@@ -120,22 +121,26 @@ class Loop:
             batch.readings += pipeline.take(message)
         batch.worked = len(batch.messages)
 
-    def _attend(self, pipeline: Pipeline, ticks: bool) -> bool:
-        """See to all that is not a message. True if someone waits for a commit."""
-        self._bell.answer()
-        now = time.time()
-        if ticks:
-            self._next_tick, self._ticked = time.monotonic() + TICK, True
-            self.intake.maintain()
-            troubles = self.troubles | self.intake.troubles() | self.outputs.troubles()
-            # When the gateway's clock is set, no source has fallen silent.
-            offset, self._clock_offset = self._clock_offset, now - time.monotonic()
-            pipeline.tick(now, self.intake.connected and abs(self._clock_offset - offset) < 60, troubles)
-            if alert := self.outage.ending():
-                pipeline.add_alert(alert)
-        answered = pipeline.answer_inbox(now)
+    def _tick(self, pipeline: Pipeline) -> bool:
+        """True if a commit should not wait."""
+        now, moment = time.time(), time.monotonic()
+        self.intake.maintain()
+        # When the gateway's clock is set, no source has fallen silent.
+        offset, self._clock_offset = self._clock_offset, now - moment
+        listening = self.intake.connected and abs(self._clock_offset - offset) < 60
+        behind = pipeline.tick(
+            now, listening, self.troubles | self.intake.troubles() | self.outputs.troubles()
+        )
+        self._next_tick, self._ticked = moment + (_CATCHING_UP if behind else TICK), True
+        if alert := self._outage.ending():
+            pipeline.add_alert(alert)
         # An open transaction keeps staff from the inbox, so it doesn't outlast a tick.
-        return answered or self.outputs.wants_commit or (ticks and self._store.connection.in_transaction)
+        return self._attend(pipeline) or behind or self._store.connection.in_transaction
+
+    def _attend(self, pipeline: Pipeline) -> bool:
+        """True if staff or an output wait for a commit."""
+        self._bell.answer()
+        return pipeline.answer_inbox(time.time()) or self.outputs.wants_commit
 
     def _due(self) -> float:
         if self._paced_connection != self.intake.connections:
@@ -162,7 +167,7 @@ class Loop:
             if pipeline := self._pipeline:
                 self._feed(pipeline)
                 if finish:
-                    pipeline.engine.flush()
+                    pipeline.engine.flush(time.time())
                 self._commit(pipeline)
             self.outputs.stop()
             if pipeline:
@@ -176,14 +181,14 @@ class Loop:
             raise error
         self._pipeline = None
         self._store.rollback()
-        if alert := self.outage.failed(error, self.config):
+        if alert := self._outage.failed(error, self.config):
             self.outputs.announce(alert)
         # Staying connected would mean taking messages without bound.
         self.intake.close("The agent takes no messages until its disk can be written.")
 
     def _try_again(self) -> None:
-        self._bell.wait(min(self.outage.retry_at - time.monotonic(), TICK))
-        if time.monotonic() >= self.outage.retry_at:
+        self._bell.wait(min(self._outage.retry_at - time.monotonic(), TICK))
+        if time.monotonic() >= self._outage.retry_at:
             self._store.try_writing()
             self._start_pipeline()
-            self.outage.committed()
+            self._outage.written()

@@ -54,7 +54,7 @@ class Outage:
         log.error("%s", self.problem)
         return self._alert
 
-    def committed(self) -> None:
+    def written(self) -> None:
         self.problem = ""
 
     def ending(self) -> Alert | None:

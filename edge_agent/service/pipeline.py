@@ -1,6 +1,7 @@
 """From a message to its commit: the decoder, the engine, the store and the outboxes."""
 
 import logging
+import sqlite3
 import time
 from collections.abc import Callable
 
@@ -15,6 +16,7 @@ from edge_agent.records import Alert, Changes, Command, Event, Reject
 from edge_agent.service.activity import Activity
 from edge_agent.service.batch import Message
 from edge_agent.store import Store, inbox
+from edge_agent.store.database import damaged
 from edge_agent.store.receipts import Receipts, mark
 from edge_agent.store.upkeep import Upkeep
 
@@ -31,14 +33,23 @@ class Pipeline:
         self, config: Config, store: Store, activity: Activity, publish: Callable[[str, bytes], None]
     ) -> None:
         self._store, self._activity, self._publish = store, activity, publish
-        self._decoder = Decoder(config, store.saved())
-        self.engine = Engine(config, store.history, store.saved())
-        self._upkeep = Upkeep(store, config.storage.budget)
+        try:
+            self._decoder = Decoder(config, store.saved())
+            self.engine = Engine(config, store.history, store.saved())
+        except msgspec.DecodeError as error:
+            raise damaged(store.path, f"a saved state can't be read: {error}") from None
+        switches = {
+            (monitor.name, monitor.running.signal): monitor.running.above
+            for monitor in config.monitor
+            if monitor.running and monitor.running.signal not in monitor.signals
+        }
+        self._upkeep = Upkeep(store, config.storage.budget, switches)
         self._receipts = Receipts(store.transaction)
         self._messages = 0
         self._rejects: list[Reject] = []
         self._extra = Changes()
         self._next_reject_log = 0.0
+        self._faults_logged: set[type] = set()
 
     def take(self, message: Message) -> int:
         """Returns how many readings it held."""
@@ -50,28 +61,32 @@ class Pipeline:
         self._messages += 1
         self._activity.last_message = now
         decoded = self._decoder.decode(topic, payload, now)
-        if readings := decoded.readings:
-            self._activity.latest.append((topic, readings[-1], now))
-            for reason in self.engine.feed(readings, now, retained=message.retained):
-                self._reject(message, reason)
-        if (
-            decoded.problems
-            or decoded.events
-            or decoded.states
-            or decoded.publish
-            or decoded.deaths
-            or decoded.births
-        ):
-            self._take_the_rest(message, decoded)
-        return len(readings)
+        try:
+            if readings := decoded.readings:
+                self._activity.latest.append((topic, readings[-1], now))
+                for reason in self.engine.feed(readings, now, retained=message.retained):
+                    self._reject(message, reason)
+            if (
+                decoded.problems
+                or decoded.events
+                or decoded.states
+                or decoded.publish
+                or decoded.deaths
+                or decoded.births
+            ):
+                self._take_the_rest(message, decoded)
+        except Exception as error:
+            self._reject(message, self._fault(error))
+        return len(decoded.readings)
 
-    def tick(self, now: float, listening: bool, troubles: dict[str, str | None]) -> None:
+    def tick(self, now: float, listening: bool, troubles: dict[str, str | None]) -> bool:
+        """Whether more is due already."""
         for key, reason in (troubles | self._upkeep.troubles).items():
             self.engine.trouble(key, reason, now)
-        self.engine.tick(now, listening)
         for warning in self.engine.unmatched():
             log.warning("%s", warning)
             self._activity.unmatched.append(warning)
+        return self.engine.tick(now, listening)
 
     def answer_inbox(self, now: float) -> bool:
         """Whether anything waited there. Staff see the answers at the next commit."""
@@ -81,6 +96,8 @@ class Pipeline:
                 self.engine.execute(_as_of(command, asked, now), now)
             except InputError as refusal:
                 inbox.answer(self._store.transaction, number, str(refusal))
+            except Exception as error:
+                inbox.answer(self._store.transaction, number, self._fault(error))
             else:
                 inbox.answer(self._store.transaction, number)
         return bool(commands)
@@ -146,6 +163,15 @@ class Pipeline:
         self._extra.states.update(decoded.states)
         for topic, payload in decoded.publish:
             self._publish(topic, payload)
+
+    def _fault(self, error: Exception) -> str:
+        """Ending over one input would only meet it again after the restart."""
+        if isinstance(error, sqlite3.Error):
+            raise error
+        if type(error) not in self._faults_logged:
+            self._faults_logged.add(type(error))
+            log.error("The agent failed on an input, which is skipped", exc_info=error)
+        return f"The agent failed on this ({type(error).__name__}: {error}). That is a fault of the agent's."
 
     def _reject(self, message: Message, reason: str) -> None:
         excerpt = message.payload[:500].decode(errors="backslashreplace")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import combinations, zip_longest
+from zlib import crc32
 
 from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import MQTTProtocolVersion
@@ -12,6 +13,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from edge_agent.service.batch import Message
+
+_LARGEST_NUMBER = 268_435_455
 
 
 class Subscriptions:
@@ -23,7 +26,8 @@ class Subscriptions:
     def __init__(self, filters: Iterable[str]) -> None:
         self.filters = sorted(filters)
         shared = {each for pair in combinations(self.filters, 2) if overlap(*pair) for each in pair}
-        self.numbers = {each: number for number, each in enumerate(sorted(shared), 1)}
+        # By name and not by turn, since the broker may hold messages from an earlier configuration.
+        self.numbers = {each: crc32(each.encode()) % _LARGEST_NUMBER + 1 for each in sorted(shared)}
         self.unanswered: dict[int | None, str] = {}
         self.refused: dict[str, str] = {}
 
@@ -62,7 +66,7 @@ class Subscriptions:
             return client.subscribe(topic, qos=1)[1]
         options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
         properties = Properties(PacketTypes.SUBSCRIBE)  # type: ignore[no-untyped-call]
-        if topic in self.numbers:
+        if topic in self.numbers and getattr(client.user_data_get(), "SubscriptionIdentifierAvailable", True):
             properties.SubscriptionIdentifier = self.numbers[topic]
         return client.subscribe(topic, options=options, properties=properties)[1]
 

@@ -1,9 +1,15 @@
 """Joins the outputs to the broker and the store."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from threading import Thread
 
 from edge_agent.config import Config
 from edge_agent.outputs import Outputs
+from edge_agent.outputs.base import DeliveryError
+from edge_agent.outputs.targets import Target, targets
+from edge_agent.outputs.wording import Wording
+from edge_agent.records import Alert
 from edge_agent.service.broker import client_id, dial
 from edge_agent.store import state_file
 
@@ -13,3 +19,15 @@ def build_outputs(config: Config, wake: Callable[[], None] = lambda: None) -> Ou
     return Outputs(
         config, state_file(config.state_dir), lambda role: dial(config.mqtt, client_id(config, role)), wake
     )
+
+
+def notify_directly(config: Config, alert: Alert) -> None:
+    """One try at each notifier, for when there is no state to keep an outbox in."""
+
+    def send(target: Target) -> None:
+        with suppress(DeliveryError):
+            target.send(Wording(config.name, None, target.room).single(alert))
+
+    for target in targets(config):
+        if target.table.wants(alert):
+            Thread(target=send, args=(target,), name=f"notify {target.name}", daemon=True).start()

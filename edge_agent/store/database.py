@@ -12,13 +12,17 @@ APPLICATION_ID = int.from_bytes(b"EDGE")
 # Script n takes a file from format n to n + 1. One that has been released is never edited.
 MIGRATIONS = [Path(__file__).with_name("schema.sql")]
 
-_SMALLEST_PAGE = 512
+_PAGE_SIZE = 1024
 _DAMAGED = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _NO_ROOM = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR}
 
 
 class NoRoomError(InputError):
     """The disk is full, or failing."""
+
+    def __init__(self, path: Path, cause: sqlite3.Error) -> None:
+        super().__init__(f"{path}: {cause}. Make room on the disk, or check it.")
+        self.cause = cause
 
 
 def state_file(state_dir: Path) -> Path:
@@ -57,6 +61,8 @@ def open_to_own(state_dir: Path, verify: bool, progress: Callable[[], None]) -> 
             raise _denied(path)
         connection = _open(path, "rwc")
         try:
+            # A commit writes whole pages, and most changes are small. It has effect only on a new file.
+            connection.execute(f"PRAGMA page_size = {_PAGE_SIZE}")
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
             # Some builds zero each freed page, and sort in files: both wear the card.
@@ -86,7 +92,7 @@ def explained(path: Path) -> Iterator[None]:
         if code in _DAMAGED:
             raise damaged(path, str(error)) from None
         if code in _NO_ROOM:
-            raise NoRoomError(f"{path}: {error}. Make room on the disk, or check it.") from None
+            raise NoRoomError(path, error) from None
         if code in {sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM}:
             raise _denied(path) from None
         if code == sqlite3.SQLITE_BUSY:
@@ -127,7 +133,7 @@ def _inspect(path: Path, verify: bool, progress: Callable[[], None]) -> int:
         if log.exists() and log.stat().st_size:
             raise damaged(path, f"it is empty or missing, but {log.name} is not")
         return 0
-    if path.stat().st_size < _SMALLEST_PAGE:
+    if path.stat().st_size < _PAGE_SIZE:
         raise damaged(path, "it is not a database")
     with closing(_open(path, "ro")) as connection:
         try:
@@ -159,8 +165,6 @@ def _tables_of_format(version: int) -> set[str]:
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:
-    application: int
-    version: int
     application, version, tables = connection.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
         " FROM pragma_application_id, pragma_user_version"
@@ -172,7 +176,7 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
             f"{path} is from a newer version of edge-agent (format {version}; this one reads up to "
             f"{len(MIGRATIONS)}). It has been left as it is. Upgrade, or restore an earlier backup."
         )
-    return version
+    return int(version)
 
 
 def _migrate(connection: sqlite3.Connection, version: int) -> None:

@@ -22,12 +22,13 @@ def ask(
 ) -> bool:
     """Hand a command to the agent: True once it is done and committed, False if it still waits.
 
+    `wake` is called before each look for the answer.
     Raises InputError, with the agent's reason, if it is refused or can't be stored.
     """
     deadline = time.monotonic() + timeout
     number = _put(connection, command)
-    wake()
     while True:
+        wake()
         row = connection.execute("SELECT answer FROM inbox WHERE id = ?", (number,)).fetchone()
         if row and row[0]:
             raise InputError(row[0])

@@ -60,7 +60,7 @@ CREATE VIEW sample AS
 CREATE TABLE life (
     asset TEXT NOT NULL, monitor TEXT NOT NULL, number INTEGER NOT NULL, outcome TEXT, record BLOB NOT NULL,
     PRIMARY KEY (asset, monitor, number)
-) WITHOUT ROWID;
+);
 
 -- The log of events. `record` is an Entry as JSON.
 CREATE TABLE entry (

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
 
 from edge_agent.records import Sample, Use
 
@@ -11,11 +12,14 @@ _STEPS_FOR_A_PEAK = 8
 _NOT_THE_ASSET = (Use.FAULTY, Use.STOPPED)
 
 
-def thin(samples: Sequence[Sample], room: int, failed: Collection[int]) -> list[Sample]:
+def thin(
+    samples: Sequence[Sample], room: int, failed: Collection[int], switch: float | None = None
+) -> list[Sample]:
     """At most `room` of a stream's samples, in their order of time.
 
     The newest quarter stays whole, and the lives share the rest. Where they are too many for that,
-    the oldest go, and last of all those that `failed`: they teach the most.
+    the oldest go, and last of all those that `failed`: they teach the most. A signal that says
+    whether the machine runs has a `switch` level, and keeps its crossings of that if they fit.
     """
     if len(samples) <= room:
         return list(samples)
@@ -27,7 +31,9 @@ def thin(samples: Sequence[Sample], room: int, failed: Collection[int]) -> list[
     chosen = _lives_that_fit(lives, room, failed, current=samples[-1].life)
     kept: list[Sample] = []
     for waiting, life in zip(range(len(chosen), 0, -1), sorted(chosen, key=len), strict=True):
-        kept += _thin_life(life, (room - len(kept)) // waiting)
+        share = (room - len(kept)) // waiting
+        crossings = life if switch is None else _crossings(life, switch)
+        kept += crossings if len(crossings) <= share else _thin_life(life, share)
     return [*sorted(kept, key=lambda sample: (sample.time, sample.ordinal)), *samples[whole:]]
 
 
@@ -45,14 +51,17 @@ def _lives_that_fit(
     return chosen
 
 
+def _crossings(life: list[Sample], level: float) -> list[Sample]:
+    crossings = [now for before, now in pairwise(life[:-1]) if (before.value > level) != (now.value > level)]
+    return [life[0], *crossings, life[-1]] if len(life) > 1 else life
+
+
 def _thin_life(life: list[Sample], room: int) -> list[Sample]:
     """Its ends, one sample for each even step, and the highest and lowest of every few steps.
 
     Peaks alone would make the signal look noisier than it is. A step is a power of two, so that the
     signals of a monitor keep the same moments, and a later thinning picks from what this one kept.
     """
-    if len(life) <= room:
-        return life
     places = _places(life)
     # The grid and the life don't start together, and the ends come on top: 12 is room for both.
     steps = (room - 12) / (1 + 2 / _STEPS_FOR_A_PEAK)

@@ -1,6 +1,7 @@
 """Keeps the state folder bounded: thins history, trims lists, and holds to the disk budget."""
 
 import time
+from collections.abc import Mapping
 
 from edge_agent.store import outbox
 from edge_agent.store.store import Store
@@ -18,9 +19,13 @@ _DROPPED = "dropped"
 
 
 class Upkeep:
-    """Its work joins the open transaction."""
+    """Its work joins the open transaction.
 
-    def __init__(self, store: Store, budget: int) -> None:
+    `switches` gives, by monitor and signal, the level above which a machine is running.
+    """
+
+    def __init__(self, store: Store, budget: int, switches: Mapping[tuple[str, str], float]) -> None:
+        self._switches = switches
         self._store = store
         self._budget = budget
         self._making_room = False
@@ -117,7 +122,9 @@ class Upkeep:
                 failed = {life.number for life in history.lives(asset, monitor) if life.outcome == "failed"}
                 room = min(max(kept // 2, LEAST_IN_A_STREAM), MOST_IN_A_STREAM // 2)
                 key = asset, monitor, signal
-                history.replace_settled(key, thin(history.settled(key), room, failed))
+                history.replace_settled(
+                    key, thin(history.settled(key), room, failed, self._switches.get((monitor, signal)))
+                )
         return True
 
     def _shed(self, size: float) -> int:

@@ -1,7 +1,9 @@
 import signal
 
 import pytest
+from paho.mqtt.publish import single
 
+from edge_agent.demo.broker import embedded_broker
 from tests.service.site import wear
 
 
@@ -34,6 +36,14 @@ def test_a_broker_that_is_absent_at_the_start(site):
     site.until(site.client.client.is_connected)
     site.send(wear(assets=1, readings=3))
     site.until_stored(3)
+
+
+def test_a_broker_that_answers_mqtt_5_with_silence(site, running):
+    port = running(embedded_broker())
+    site.configure(mqtt={"url": f"mqtt://127.0.0.1:{port}"}).start()
+    assert "with MQTT 3.1.1" in site.agent.log
+    single("plant/mill/vb_mm", '{"value": 0.1, "age": 1}', qos=1, hostname="127.0.0.1", port=port)
+    site.until_stored(1)
 
 
 def test_a_link_that_hangs(site, start_proxy):

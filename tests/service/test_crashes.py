@@ -5,8 +5,14 @@ import random
 import time
 
 from tests.service.site import messages, wear
+from tests.support import Proxy
 
 KILLS = 25
+
+
+class OneWayProxy(Proxy):
+    def hold_requests(self):
+        self._up.clear()
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(site, influxdb, webhook):
@@ -48,8 +54,8 @@ def test_kills_at_random_moments_lose_and_double_nothing(site, influxdb, webhook
     assert len(webhook.messages) <= len(expected) + 3
 
 
-def test_undated_readings_count_once_when_their_acknowledgements_are_lost(site, start_proxy):
-    proxy = start_proxy(site.broker.port)
+def test_undated_readings_count_once_when_their_acknowledgements_are_lost(site, running):
+    proxy = running(OneWayProxy(site.broker.port))
     site.configure(mqtt={"url": f"mqtt://127.0.0.1:{proxy.port}"}).start()
     proxy.hold_requests()
     site.client.publish_all([("plant/pump/bare", "4.2")] * 50)

@@ -45,6 +45,18 @@ def test_a_full_disk(site, webhook, killed):
     assert site.get("/healthz").status == 200
 
 
+@linux_only
+def test_a_disk_that_is_full_at_the_start(site, webhook):
+    site.configure(notify=[{"url": webhook.notify_url}]).start()
+    assert site.agent.stop() == 0
+    site.send(wear(assets=1, readings=5))
+    site.agent.start()
+    leave_room(site, 3000)
+    site.until(lambda: any("Make room" in each["message"] for each in webhook.messages))
+    leave_room(site, resource.RLIM_INFINITY)
+    site.until_stored(5)
+
+
 def test_a_held_or_damaged_state_is_refused_and_a_backup_restores_it(site, run_cli):
     rows = wear(assets=3, readings=40)
     site.start().send(rows[:60])

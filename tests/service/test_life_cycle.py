@@ -8,6 +8,7 @@ import threading
 
 from edge_agent.config import load_config
 from edge_agent.config.build import build_model
+from edge_agent.engine import Engine
 from edge_agent.service import Agent
 from tests.service.site import SLOW_WEAR, wear
 from tests.support import wait_until
@@ -102,14 +103,21 @@ def test_a_monitor_that_raises_is_reported_and_the_others_go_on(site, monkeypatc
         "update",
         lambda self, state, age, value: 1 / 0 if value == 0.25 else update(self, state, age, value),
     )
+    feed = Engine.feed
+    monkeypatch.setattr(
+        Engine,
+        "feed",
+        lambda self, row, *now, **how: {}[0] if row[0].asset == "odd" else feed(self, row, *now, **how),
+    )
     agent = Agent(config)
     thread = threading.Thread(target=agent.run)
     thread.start()
     try:
         wait_until(lambda: agent.health().broker.working)
-        site.send([("broken", 1, 0.25), *wear(assets=2, readings=5)])
+        site.send([("broken", 1, 0.25), ("odd", 1, 0.1), *wear(assets=2, readings=5)])
         wait_until(lambda: site.stored() and site.status().get("mill-1", {}).get("readings") == 5)
         wait_until(lambda: any("ZeroDivisionError" in each["reason"] for each in site.alerts("agent")))
+        assert "KeyError" in site.query("SELECT reason FROM reject")[0][0]
     finally:
         agent.stop()
         thread.join()

@@ -78,4 +78,4 @@ def test_a_commit_over_a_thousand_streams_writes_few_pages(tmp_path):
         store.transaction.read("PRAGMA wal_checkpoint(TRUNCATE)")
         commit_round(40)
         ((_, pages, _),) = store.transaction.read("PRAGMA wal_checkpoint")
-        assert 0 < pages < 50
+        assert 0 < pages < 100

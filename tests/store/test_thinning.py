@@ -40,6 +40,14 @@ def test_the_signals_of_a_monitor_keep_the_same_moments():
     assert len(one & other) > 0.75 * len(one)
 
 
+def test_a_running_signal_keeps_its_starts_and_stops():
+    samples = stream([4000])
+    for at, sample in enumerate(samples):
+        sample.value += 1500 * (at % 97 < 13)
+    kept = thin(samples, 400, (), switch=100)[:-101]
+    assert [each.time / 60 for each in kept] == [at for at in range(3899) if at % 97 in (0, 13)]
+
+
 def test_of_too_many_lives_the_newest_and_the_failed_stay():
     lives = {each.life for each in thin(stream([100] * 50), 400, failed={3})}
     assert {3, 45, 50} <= lives
@@ -78,7 +86,7 @@ def test_a_long_stream_is_thinned_whatever_the_budget(tmp_path, monkeypatch):
         for sample in stream([100] * 90):
             store.history.add(sample)
         store.history.write_waiting()
-        keep_up(store, Upkeep(store, 10**9))
+        keep_up(store, Upkeep(store, 10**9, {}))
         kept = store.history.samples("a", "m", 0)
         assert 500 < len(kept) <= 1000
         assert [each.life for each in (kept[0], kept[-1])] == [1, 90]
@@ -86,7 +94,7 @@ def test_a_long_stream_is_thinned_whatever_the_budget(tmp_path, monkeypatch):
 
 def test_history_is_thinned_to_the_budget_with_no_alert(tmp_path):
     with Store(tmp_path) as store:
-        keeper = Upkeep(store, 2_000_000)
+        keeper = Upkeep(store, 2_000_000, {})
         streams = [stream([3000], asset=f"a{number}") for number in range(20)]
         for first in range(0, 3000, 50):
             for samples in streams:
@@ -103,7 +111,7 @@ def test_history_is_thinned_to_the_budget_with_no_alert(tmp_path):
 
 def test_over_budget_the_oldest_raw_readings_go_and_are_counted(tmp_path):
     with Store(tmp_path) as store:
-        keeper, dropped = Upkeep(store, 1_000_000), 0
+        keeper, dropped = Upkeep(store, 1_000_000, {}), 0
         outbox.put(store.connection, [Outgoing("influxdb", b"an alert")])
         for number in range(200):
             outbox.put(store.connection, [Outgoing("influxdb", bytes([number]) * 10_000, readings=100)])
@@ -112,10 +120,10 @@ def test_over_budget_the_oldest_raw_readings_go_and_are_counted(tmp_path):
         assert alert == b"an alert"
         assert [payload[0] for payload in left] == list(range(dropped // 100, 200))
         assert 40 < len(left) < 80
-        assert f"{dropped:,} raw readings" in Upkeep(store, 1_000_000).troubles["dropped"]
+        assert f"{dropped:,} raw readings" in Upkeep(store, 1_000_000, {}).troubles["dropped"]
 
         store.transaction.write("DELETE FROM outbox")
-        keeper = Upkeep(store, 1_000_000)
+        keeper = Upkeep(store, 1_000_000, {})
         keeper.step()
         assert keeper.troubles["dropped"] is None
 
@@ -123,7 +131,7 @@ def test_over_budget_the_oldest_raw_readings_go_and_are_counted(tmp_path):
 def test_state_is_never_dropped_to_meet_the_budget(tmp_path):
     with Store(tmp_path) as store:
         store.put_setting("large", bytes(600_000))
-        keeper = Upkeep(store, 500_000)
+        keeper = Upkeep(store, 500_000, {})
         keep_up(store, keeper)
         assert "too small" in keeper.troubles["budget"]
         assert store.setting("large")
