@@ -25,7 +25,8 @@ def submit(page, button, verb, **fields):
 
 
 def refresh_until(page, locator, visible=True):
-    wait_until(lambda: page.clock.fast_forward(60_000) or locator.is_visible() == visible)
+    # In small steps, or a slow answer would run into the page's own time limit.
+    wait_until(lambda: page.clock.fast_forward(1000) or locator.is_visible() == visible)
 
 
 def scrolls_sideways(page):
