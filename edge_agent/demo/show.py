@@ -19,7 +19,7 @@ from edge_agent.demo.broker import embedded_broker
 from edge_agent.demo.plant import Message, Plant
 from edge_agent.service.agent import Agent
 
-_STEP = 1.0  # seconds
+_STEP, _HISTORY = 1.0, 3.0  # seconds
 
 
 def demo_config(broker_port: int, web_port: int, state_dir: str) -> Config:
@@ -49,13 +49,18 @@ def run_demo(web_port: int, seconds: float, stopping: Event, say: Callable[[str]
         while not (stopping.is_set() or outcome.done() or agent.health().broker.working):
             time.sleep(0.05)
         _publish(client, plant.history(time.time()))
+        pause = _HISTORY
         while not (stopping.is_set() or outcome.done()) and time.monotonic() < end:
-            for message in _during(heard, _STEP):
+            alerts = []
+            for message in _during(heard, pause):
                 if message.topic.endswith("/assessment"):
                     plant.hear(json.loads(message.payload))
                 else:
-                    say(_describe(json.loads(message.payload)))
+                    alerts.append(json.loads(message.payload))
+            for alert in _news(alerts):
+                say(_describe(alert))
             _publish(client, plant.step(time.time()))
+            pause = _STEP
 
 
 @contextmanager
@@ -101,6 +106,14 @@ def _during(heard: SimpleQueue[MQTTMessage], seconds: float) -> Iterator[MQTTMes
             return
 
 
+def _news(alerts: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Each as it now stands, without those that came and went in the plant's history."""
+    raised = {alert["id"] for alert in alerts if alert["state"] == "raised"}
+    latest = {alert["id"]: alert for alert in alerts}.values()
+    return [alert for alert in latest if alert["state"] != "cleared" or alert["id"] not in raised]
+
+
 def _describe(alert: dict[str, str]) -> str:
-    what = alert["action"].upper() if alert["state"] in ("raised", "escalated") else alert["state"]
+    call = alert["action" if alert["kind"] == "wear" else "kind"].upper()
+    what = call if alert["state"] in ("raised", "escalated") else alert["state"]
     return f"{time.strftime('%H:%M:%S')}  {alert['asset'] or 'agent':<11} {what:<12} {alert['reason']}"
