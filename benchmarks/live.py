@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 from benchmarks.live_rig import PROBE_MONITOR, Plant, Rig, bare_subscriber
+from benchmarks.printing import show
 from tests.support import MqttClient, Webhook
 
 
@@ -183,10 +184,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(PARTS)}")
     parser.add_argument("--scale", type=float, default=1.0)
     arguments = parser.parse_args()
-    for title, figures in measure(arguments.scale, arguments.parts or PARTS):
-        print(
-            title, *(f"  {name:<36}{value:>12,.2f}" for name, value in figures.items()), sep="\n", flush=True
-        )
+    show(measure(arguments.scale, arguments.parts or PARTS))
 
 
 if __name__ == "__main__":

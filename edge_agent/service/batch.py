@@ -17,6 +17,7 @@ class Message(Struct, gc=False):
     packet_id: int = 0  # 0 at QoS 0
     duplicate: bool = False
     properties: bytes = b""  # of MQTT 5, as they came
+    first: bool = False  # of its connection
 
 
 class Batch:

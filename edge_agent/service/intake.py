@@ -50,6 +50,7 @@ class Intake:
         self._status_topic = f"{config.mqtt.prefix}/gateways/{config.name}"
         self._client: BulkClient | None = None
         self._dialling: Future[Client] | None = None
+        self._is_new = False  # whether the connection has yet to bring a message
         self._pause = _FIRST_PAUSE
         self._dial_at = self._connected_at = self._failing_since = 0.0
 
@@ -102,6 +103,8 @@ class Intake:
                 self.unacknowledged += [each.packet_id for each in messages if each.packet_id]
             if self.subscriptions.numbers:
                 messages = [each for each in messages if not self.subscriptions.is_extra_copy(each)]
+            if messages and self._is_new:
+                messages[0].first, self._is_new = True, False
             self._take(messages)
         return more
 
@@ -152,6 +155,7 @@ class Intake:
     def _adopt(self, client: BulkClient) -> None:
         self._client, self._connected_at = client, time.monotonic()
         self.connections += 1
+        self._is_new = True
         client.on_disconnect = self._on_disconnect
         self._subscribe(client)
 

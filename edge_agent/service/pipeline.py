@@ -44,7 +44,7 @@ class Pipeline:
             if monitor.running and monitor.running.signal not in monitor.signals
         }
         self._upkeep = Upkeep(store, config.storage.budget, switches)
-        self._receipts = Receipts(store.transaction)
+        self._receipts = Receipts(store.transaction, config.storage.budget)
         self._messages = 0
         self._rejects: list[Reject] = []
         self._extra = Changes()
@@ -54,6 +54,8 @@ class Pipeline:
     def take(self, message: Message) -> int:
         """Returns how many readings it held."""
         topic, payload, now = message.topic, message.payload, message.time
+        if message.first:
+            self._receipts.connected()
         if message.packet_id and self._receipts.is_repeat(
             mark(message.packet_id, topic, payload), message.duplicate
         ):

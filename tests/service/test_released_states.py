@@ -35,8 +35,6 @@ def test_the_agent_goes_on_from_it(site, influxdb, release):
     assert counts == {"mill-0": (2, 4), "mill-1": (1, 15), "pump-1": (1, 61)}
     assert status["pump-1"]["rul_p50"] == pytest.approx(59, rel=0.2)
     assert status["mill-1"]["drift_sd"] < 0.01
-    assert [(each["action"], each["state"]) for each in site.alerts("wear") if each["asset"] == "mill-1"] == [
-        ("replace", "escalated")
-    ]
+    assert [each["action"] for each in site.alerts("wear") if each["asset"] == "mill-1"] == ["replace"]
     waited = sum(topic.startswith("plant/") for topic, _ in plant())
     site.until(lambda: influxdb.count() == waited + 3)

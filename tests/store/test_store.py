@@ -8,7 +8,7 @@ from edge_agent.errors import InputError
 from edge_agent.records import Acknowledge, Assessment, Changes, Enter, Reading, Reject
 from edge_agent.store import StateHeldError, Store, connect, database, inbox, latest_assessments, state_file
 from edge_agent.store.backup import backup
-from edge_agent.store.receipts import KEPT, Receipts, mark
+from edge_agent.store.receipts import Receipts, mark
 from edge_agent.store.store import MAX_REJECTS
 
 
@@ -177,10 +177,10 @@ def test_the_inbox_carries_commands_and_answers(tmp_path):
 
 def test_a_redelivery_is_known_by_flag_packet_id_and_content(tmp_path):
     with Store(tmp_path) as store:
-        receipts = Receipts(store.transaction)
+        receipts = Receipts(store.transaction, 10**9)
         assert not any(receipts.is_repeat(mark(number, "t", b"4.2"), False) for number in (1, 2, 3))
         receipts.write()
-        receipts = Receipts(store.transaction)
+        receipts = Receipts(store.transaction, 10**9)
         assert receipts.is_repeat(mark(1, "t", b"4.2"), True)
         assert not receipts.is_repeat(mark(2, "t", b"4.3"), True)
         assert not receipts.is_repeat(mark(4, "t", b"4.2"), True)
@@ -188,12 +188,29 @@ def test_a_redelivery_is_known_by_flag_packet_id_and_content(tmp_path):
         assert not receipts.is_repeat(mark(3, "t", b"4.2"), False)
 
 
-def test_receipts_expire_before_packet_ids_come_round(tmp_path):
+@pytest.mark.parametrize(
+    ("committed", "acknowledged", "values"),
+    [(63_000, 0, 1), (70_000, 70_000, 1), (70_000, 20_000, 1), (140_000, 3, 1000)],
+)
+def test_a_long_redelivery_in_which_packet_ids_come_round(tmp_path, committed, acknowledged, values):
+    marks = [mark(at % 65_535 + 1, "t", b"%d" % (at % values)) for at in range(committed + 5000)]
     with Store(tmp_path) as store:
-        receipts = Receipts(store.transaction)
-        for number in range(1, 65_536):
-            receipts.is_repeat(mark(number, "t", b"4.2"), False)
-            if number % 257 == 0:
-                receipts.write()
-        assert receipts.is_repeat(mark(65_536 - KEPT, "t", b"4.2"), True)
-        assert not receipts.is_repeat(mark(20_000, "t", b"4.2"), True)
+        receipts = Receipts(store.transaction, 10**9)
+        for each in marks[:committed]:
+            receipts.is_repeat(each, False)
+        receipts.write()
+        for expected in (5000, 0):
+            receipts.connected()
+            assert sum(not receipts.is_repeat(each, True) for each in marks[acknowledged:]) == expected
+            acknowledged += 6000 if acknowledged < committed else 0
+
+
+def test_receipts_are_bounded_by_the_budget(tmp_path):
+    with Store(tmp_path) as store:
+        receipts = Receipts(store.transaction, 500_000)
+        for _ in range(60):
+            for number in range(1000):
+                receipts.is_repeat(mark(number, "t", b""), False)
+            receipts.write()
+        ((size,),) = store.transaction.read("SELECT sum(length(marks)) FROM receipt")
+        assert 98_000 < size < 120_000

@@ -28,7 +28,7 @@ MONITORS = [
 
 
 def plant():
-    """Simulated: a given model and a learning one, an ended life, open alerts and a signal with no monitor."""
+    """Simulated: a given model and a learning one, an ended life, alerts and an unmonitored signal."""
     mills = wear(assets=2, readings=14, drift=0.04)
     pump = [("pump-1", age, value) for _, age, value in wear(assets=1, readings=60, drift=0.005)]
     return [
