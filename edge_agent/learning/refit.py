@@ -19,6 +19,7 @@ from edge_agent.learning.results import Scores
 MIN_SCORED_LIVES = 4
 # A smaller change than this share, in error or in cost, is luck.
 MARGIN = 0.05
+_SPARE = 0.05  # of the usual life
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def refit(
     """The new fit is scored on lives that it has not seen, and the model in use on the same lives."""
     lives = [*ended, *running]
     try:
-        judged = _with_a_limit_that_was_reached(in_use, ended)
+        judged = _with_time_to_spare(_with_a_limit_that_was_reached(in_use, ended), ended)
         new = backtest(lives, options_like(judged), progress).scores
         if new.scored_lives < MIN_SCORED_LIVES or new.error is None:
             return Verdict(
@@ -53,7 +54,7 @@ def refit(
             )
         old = score(judged, lives, options_like(judged))
         figures = _figures(new, old, len(lives))
-        if judged.limit and judged is not in_use:
+        if judged.limit and judged.limit != in_use.limit:
             figures += f" Few parts ran to the limit, so both predicted the level {judged.limit.mean:.4g}."
         if not is_better(new, old):
             return Verdict(f"Kept the model in use. {figures}")
@@ -89,6 +90,14 @@ def _with_a_limit_that_was_reached(monitor: Monitor, ended: Sequence[PastLife]) 
     policy = monitor.policy.model_copy(update={"maintain_at": None, "replace_at": None})
     limit = LimitTable(mean=sign * reached)
     return monitor.model_copy(update={"limit": limit, "policy": policy, "maintenance": None})
+
+
+def _with_time_to_spare(monitor: Monitor, ended: Sequence[PastLife]) -> Monitor:
+    """A noisy reading touches the limit before the level does, which would count against an exact model."""
+    if not monitor.signal or not ended:
+        return monitor
+    lead_time = max(monitor.policy.lead_time, _SPARE * float(np.median([life.end_age for life in ended])))
+    return monitor.model_copy(update={"policy": monitor.policy.model_copy(update={"lead_time": lead_time})})
 
 
 def _figures(new: Scores, old: Scores, lives: int) -> str:

@@ -116,7 +116,8 @@ def _failures(result: Backtest) -> str:
         f"It called for a replacement in time in {caught:,} of the {scores.scored_lives:,} lives that failed."
     )
     if others:
-        text += f" Of the {others:,} not seen to fail, it would have replaced {scores.early_replacements:,}."
+        early = f"{scores.early_replacements:,}" if scores.early_replacements else "none"
+        text += f" Of the {others:,} not seen to fail, it would have replaced {early}."
     return text
 
 

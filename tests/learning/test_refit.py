@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from edge_agent.config import Monitor
@@ -31,6 +32,17 @@ def test_it_learns_from_parts_that_were_all_replaced_in_time():
     verdict = refit(in_use, tool_lives(5, until=0.5), [])
     assert "Few parts ran to the limit" in verdict.summary
     assert (verdict.better.limit.mean, verdict.better.policy.replace_at) == (LIMIT, 0.55)
+
+
+def test_noise_that_touches_the_limit_early_does_not_count_against_a_fit():
+    random, lives = np.random.default_rng(0), []
+    for life in tool_lives(5):
+        ages = np.linspace(0, life.end_age, 250)
+        wear = ages * life.values[-1] / life.end_age + random.normal(0, 0.012, 250)
+        lives.append(replace(life, ages=ages, values=wear[:, None]))
+    hasty = Monitor(**WATCH, model={"drift": 0.5, "diffusion": 0.3, "noise": 0.012})
+    verdict = refit(hasty, lives, [])
+    assert verdict.better and verdict.better.policy.lead_time == 0, verdict.summary
 
 
 def test_a_hazard_learns_its_limits_too():

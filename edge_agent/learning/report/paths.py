@@ -46,7 +46,7 @@ def _story(trial: Trial, unit: str) -> Story:
     if replaced_at is None:
         return Story(trial.life.name, f"Failed first, at {figure(end)} {unit}", True, plot)
     plot.line("call", [replaced_at, replaced_at], [plot.y.low, plot.y.high])
-    return Story(trial.life.name, f"Replaced at {replaced_at / end:.0%} of its life", False, plot)
+    return Story(trial.life.name, f"Replaced at {int(100 * replaced_at / end)}% of its life", False, plot)
 
 
 def _wear(trial: Trial, monitor: Monitor, end: float, across: Axis) -> Plot:
