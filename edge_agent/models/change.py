@@ -18,7 +18,7 @@ _RAMP = 3.5  # standard errors by which a run of wild readings must keep climbin
 
 class WatchedState(Struct, array_like=True, gc=False):
     wiener: WienerState
-    candidates: bytearray = field(default_factory=bytearray)  # empty until the next reading
+    search: bytearray = field(default_factory=bytearray)  # empty until the next reading
     pace: Pace = field(default_factory=Pace)
     count: int = 0
     searched_to: float = 0.0  # an age
@@ -39,6 +39,7 @@ class WatchedWiener(Model[WatchedState]):
         self._motion = wiener.motion
         self._scale = wiener.wear.scale
         self._noise_var = wiener.wear.noise**2
+        self._step = wiener.wear.step
         self._limit = wiener.wear.limit.mean
 
     def new_state(self) -> WatchedState:
@@ -48,12 +49,12 @@ class WatchedWiener(Model[WatchedState]):
         inner = state.wiener
         before, window = inner.belief.__copy__(), inner.window
         outcome = self._wiener.update(inner, age, value)
-        if outcome == Update.SET_ASIDE:
+        if outcome is Update.SET_ASIDE:
             state.first_wild = state.first_wild or (age, self._scale.wear(value))
             return outcome
-        if not state.candidates:
+        if not state.search:
             self._begin(state)
-        elif outcome == Update.JUMPED or (self._wiener.wear.step and inner.window is None):
+        elif outcome is Update.JUMPED or (self._step and inner.window is None):
             outcome = self._follow_run(state, before, age, self._scale.wear(value), outcome)
         elif inner.window is None:
             outcome = self._search(state, before, age, self._scale.wear(value))
@@ -64,7 +65,7 @@ class WatchedWiener(Model[WatchedState]):
             belief = inner.belief
             drift = belief.drift * self._clock_rate(belief.age, belief.age)
             if state.pace.review(age, belief.level, self._limit, drift, self._wiener.wear.noise):
-                return Update.CHANGED if outcome == Update.TAKEN else outcome
+                return Update.CHANGED if outcome is Update.TAKEN else outcome
         return outcome
 
     def level(self, state: WatchedState) -> float | None:
@@ -72,7 +73,7 @@ class WatchedWiener(Model[WatchedState]):
 
     def maintain(self, state: WatchedState, age: float, count: int) -> None:
         self._wiener.maintain(state.wiener, age, count)
-        state.candidates, state.first_wild, state.jumped_at = bytearray(), None, None
+        state.search, state.first_wild, state.jumped_at = bytearray(), None, None
         state.pace = Pace(state.pace.phase, state.pace.changed_at)
 
     def estimate(self, state: WatchedState) -> Estimate:
@@ -88,26 +89,27 @@ class WatchedWiener(Model[WatchedState]):
 
     def _search(self, state: WatchedState, before: Belief, age: float, wear: float) -> Update:
         """Follow the step that took the filter from `before` to this reading."""
-        motion, belief = self._motion, state.wiener.belief
+        motion, belief, since = self._motion, state.wiener.belief, state.searched_to
         before.advance(age, motion)
-        run = motion.clock(age) - motion.clock(state.searched_to)
+        run = age - since if motion.exponent == 1.0 else motion.clock(age) - motion.clock(since)
         state.searched_to = age
         variance, surprise = before.level_var + self._noise_var, wear - before.level
         if variance < 1e-280:
             return Update.TAKEN
-        caution = max(state.misfit, 1.0)
+        misfit, caution = surprise * surprise / variance, state.misfit if state.misfit > 1.0 else 1.0
         # The filter may follow a great surprise further than its variances say.
-        moved = belief.level - before.level
-        gain = moved / surprise if surprise * surprise > variance else before.level_var / variance
-        convincing = change_search.weigh(
-            state.candidates, run, surprise, variance * caution, gain, before.covariance / variance
+        gain = (belief.level - before.level) / surprise if misfit > 1.0 else before.level_var / variance
+        drift_gain = before.covariance / variance
+        stirring = change_search.follow(
+            state.search, since, run, surprise, variance * caution, gain, drift_gain
         )
-        misfit = min(surprise * surprise / variance, _LARGEST_MISFIT * caution)
+        if stirring:
+            misfit = min(misfit, _LARGEST_MISFIT * caution)
         state.misfit += (misfit - state.misfit) / _MISFIT_MEMORY
         state.count += 1
-        found = change_search.found(state.candidates) if convincing else None
+        due = stirring or state.count % change_search.BLOCK == 0
+        found = change_search.look(state.search, state.count, age) if due else None
         if found is None:
-            change_search.renew(state.candidates, state.count, age)
             return Update.TAKEN
         old = found.correct(belief)
         self._begin(state)
@@ -140,7 +142,7 @@ class WatchedWiener(Model[WatchedState]):
 
     def _begin(self, state: WatchedState) -> None:
         state.searched_to = state.wiener.belief.age
-        state.candidates = change_search.begin(state.searched_to)
+        state.search = change_search.begin(state.searched_to)
 
     def _changed(self, state: WatchedState, since: float, old_drift: float) -> Update:
         belief = state.wiener.belief

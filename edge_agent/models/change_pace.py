@@ -41,6 +41,7 @@ class Pace(Struct, array_like=True, gc=False):
     seen_before: float = -inf
     # The top of the highest step down. A machine that stopped comes back to it.
     fell_from: float = -inf
+    climbed: float = 0.0  # in sizeable steps that have not yet been called out
 
     @property
     def sped_up_at(self) -> float | None:
@@ -70,19 +71,21 @@ class Pace(Struct, array_like=True, gc=False):
         return True
 
     def jump(self, since: float, age: float, level: float, limit: float, size: float) -> None:
-        """The level stepped by `size`. A step that takes much of the margin is worth a look."""
+        """The level stepped by `size`. Steps that take much of the margin are worth a look."""
         before = level - size
         if self.rise:
             self.rise.jumped += size
         if size < 0:
-            self.fell_from = max(before, self.fell_from)
+            self.fell_from, self.climbed = max(before, self.fell_from), max(self.climbed + size, 0.0)
             return
-        before = max(before, self.fell_from)
+        if size < _LEAST_RISE * (limit - before):
+            return
+        before, self.climbed = max(before - self.climbed, self.fell_from), self.climbed + size
         least = _SERIOUS_JUMP * (limit - before)
         if level - before < least or least <= 0 or level < self.seen_before + least / 2:
             return
         self.phase += 1
-        self.changed_at = since
+        self.changed_at, self.climbed = since, 0.0
         if self.sped_up_at is None:
             self.rise = Rise(since, before, peak=level, jumped=level - before)
         if self.rise:

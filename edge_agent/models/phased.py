@@ -12,7 +12,7 @@ from edge_agent.models.phased_filter import Guess, PhasedFilter, by_phase
 from edge_agent.models.phased_forecast import Branch, PhasedForecast
 from edge_agent.models.phased_phase import Phase
 from edge_agent.models.wear import Wear, Window
-from edge_agent.models.wiener import RUN, WILD
+from edge_agent.models.wiener import RUN
 
 _DROP = 8.0  # standard deviations by which an exact reading must fall to be a jump
 _DECLARED = 0.99  # the chance at which a change is declared
@@ -30,6 +30,7 @@ class PhasedState(Struct, array_like=True, gc=False):
     pace: Pace = field(default_factory=Pace)
     held: list[tuple[float, float]] = field(default_factory=list)  # the ages and wear of a wild run
     window: Window | None = None
+    unread: bool = True  # no reading has been taken since the part was new, or maintained
     drop: float = 0.0  # by which the latest exact reading fell
 
 
@@ -62,19 +63,22 @@ class PhasedModel(Model[PhasedState]):
         state.age = age
         wear = self.wear.scale.wear(value)
         ahead = self._ahead(state, age)
-        if self._is_wild(state, ahead, wear):
+        wild, outcome = self._is_wild(state, ahead, wear), Update.TAKEN
+        if wild and self._is_in_service(state, wear):
+            self._restart(state, ahead, wear, self._noise_var)
+        elif wild:
             outcome = self._hold(state, ahead, age, wear)
         elif not self._noise_var and self._is_exact_jump(state, ahead, wear):
             outcome = Update.JUMPED
             self._close_window(state)
             self._restart(state, self._ahead(state, age), wear, 0.0)
+        elif self.wear.step:
+            self._average(state, age, value)
         else:
-            outcome = Update.TAKEN
+            self._take(state, ahead, wear, self._noise_var)
+        if outcome is not Update.SET_ASIDE:
             state.held.clear()
-            if self.wear.step:
-                self._average(state, age, value)
-            else:
-                self._take(state, ahead, wear, self._noise_var)
+            state.unread = False
         return Update.CHANGED if self._declare(state) and outcome == Update.TAKEN else outcome
 
     def level(self, state: PhasedState) -> float | None:
@@ -88,7 +92,7 @@ class PhasedModel(Model[PhasedState]):
         state.guesses = self._filter.prune(self._ahead(state, state.age))
         for guess in state.guesses:
             self.wear.maintain(guess.belief, count, state.new_level or 0.0, self.phases[guess.phase].drift.sd)
-        state.maintenances = count
+        state.maintenances, state.unread = count, True
         state.held.clear()
         self._declare(state)
         state.pace = Pace()
@@ -102,7 +106,7 @@ class PhasedModel(Model[PhasedState]):
         estimate = self.wear.estimate(guess.belief)
         estimate.level = self.wear.scale.value(_mean_level(guesses))
         estimate.phase, estimate.changed_at = guess.phase + 1, guess.since if guess.phase else None
-        estimate.sped_up_at = state.pace.sped_up_at
+        estimate.sped_up_at, estimate.guessed = state.pace.sped_up_at, state.unread
         return estimate
 
     def forecast(self, state: PhasedState) -> LevelForecast | None:
@@ -165,9 +169,13 @@ class PhasedModel(Model[PhasedState]):
         if not self._noise_var or state.new_level is None:
             return False
         noise_var = self._reading_var(state)
-        return not any(
-            guess.chance >= least and guess.misfit(wear, noise_var) <= WILD * WILD for guess in ahead
-        )
+        last = _mean_level(state.guesses)
+        return not any(guess.chance >= least and guess.explains(wear, noise_var, last) for guess in ahead)
+
+    def _is_in_service(self, state: PhasedState, wear: float) -> bool:
+        """Whether a wild reading contradicts only `start`, or the guess at what a maintenance restored."""
+        new_level = state.new_level or 0.0
+        return state.unread and abs(wear - new_level) < self.wear.limit.mean - new_level
 
     def _is_exact_jump(self, state: PhasedState, ahead: list[Guess], wear: float) -> bool:
         """Exact readings are never set aside. But a drop is not wear, and nor is a return from it."""
@@ -195,10 +203,8 @@ class PhasedModel(Model[PhasedState]):
             if self._is_wild(state, ahead, held_wear, least=0.0):
                 state.guesses = calm
                 self._restart(state, self._ahead(state, age), wear, noise_var)
-                held.clear()
                 return Update.JUMPED
             self._take(state, ahead, held_wear, noise_var)
-        held.clear()
         return Update.TAKEN
 
     def _average(self, state: PhasedState, age: float, value: float) -> None:

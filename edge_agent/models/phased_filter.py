@@ -8,8 +8,10 @@ from msgspec import Struct
 
 from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.phased_phase import Phase
+from edge_agent.models.wiener import WILD
 
 _MOST_GUESSES = 3  # or one for each phase, if there are more
+_FASTEST_PACE = 3.0  # times the expected one
 _RULED_OUT = 1e-12
 
 
@@ -28,6 +30,12 @@ class Guess(Struct, array_like=True, gc=False):
         """The square of a reading's distance from the belief, in standard deviations."""
         surprise = wear - self.belief.level
         return surprise * surprise / (self.belief.level_var + noise_var + 1e-280)
+
+    def explains(self, wear: float, noise_var: float, last_level: float) -> bool:
+        """Whether a reading is in reach. Since the last one, wear may have stalled or run much faster."""
+        surprise, gain = wear - self.belief.level, max(self.belief.level - last_level, 0.0)
+        reach = WILD * math.sqrt(max(self.belief.level_var, 0.0) + noise_var)
+        return -gain - reach <= surprise <= (_FASTEST_PACE - 1) * gain + reach
 
     def absorb(self, other: "Guess") -> None:
         """Become the one guess with the mean and spread of both."""

@@ -11,7 +11,8 @@ from edge_agent.models.scale import Scale
 from edge_agent.models.stream_track import Point, Track
 from edge_agent.models.wear import Wear
 
-_FIRST_READINGS = 8  # are kept, and judged again as each one comes
+# The first readings are kept and judged again: each time at first, then if one is odd, and at the last.
+_EACH_ANEW, _FIRST_READINGS = 4, 8
 
 
 class StreamState(Struct, array_like=True, gc=False):
@@ -49,6 +50,10 @@ class StreamModel(Model[StreamState]):
             return stream_filter.update(track, age, self._sign * value, self._limit)
         points = [*(first or []), (age, self._sign * value)]
         state.first = points if len(points) < _FIRST_READINGS else None
+        if track and _EACH_ANEW < len(points) < _FIRST_READINGS and not (track.held or track.spikes):
+            outcome = stream_filter.update(track, *points[-1], self._limit)
+            if outcome is Update.TAKEN:
+                return outcome
         state.track = track = stream_start.start(points, self._limit, state.known_drift)
         return Update.SET_ASIDE if track.held else Update.TAKEN
 

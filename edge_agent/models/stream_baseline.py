@@ -18,8 +18,8 @@ class Baseline(Struct, array_like=True, gc=False):
     count: int = 0
     left_at: float = 0.0  # the latest age at which the level was near the mean
 
-    def departed(self, age: float, level: float, limit: float, noise_var: float) -> bool:
-        """Take a level, and say whether it is far above the usual ones, at a pace that matters."""
+    def departed(self, age: float, level: float, limit: float, noise_var: float, readings: int) -> bool:
+        """Take a level that stands for this many readings, and say whether it is unusual enough to matter."""
         above = level - self.mean
         square = above * above if above > 0.0 else 0.0
         if square <= self.variance:
@@ -32,7 +32,8 @@ class Baseline(Struct, array_like=True, gc=False):
         ):
             far = square > _FAR * _FAR * max(self.variance, noise_var)
             return far and above > _LEAST_RISE * (limit - self.mean)
-        self.count += 1
-        self.mean += above / self.count
-        self.variance += (above * (level - self.mean) - self.variance) / self.count
+        self.count += readings
+        share = readings / self.count
+        self.mean += share * above
+        self.variance += share * (above * (level - self.mean) - self.variance)
         return False

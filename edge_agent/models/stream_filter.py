@@ -9,48 +9,55 @@ from statistics import median_low
 
 from edge_agent.models import change_search
 from edge_agent.models.base import Update
-from edge_agent.models.change_search import Candidate
+from edge_agent.models.change_search import BLOCK, Candidate
 from edge_agent.models.stream_track import Track
 
 WILD = 4.0  # standard deviations
 FIRST_DOUBT = 0.4  # the n-th reading may move the level by this share of the span, over n²
 _UNSEEN_DIFFUSION = 9.0  # n readings can't rule out a diffusion of this many noise variances, over n²
-_UNEVEN_WEAR = 0.3  # wear between two readings varies by this share of itself
-_DRIFT_WALK = 1.5  # the drift wanders by this share of itself while wear crosses the span
+_UNEVEN_WEAR = 0.3**2  # the variance of wear between two readings, over its square
+_DRIFT_WALK = 1.5**2  # the drift's variance gains this many squares of it while wear crosses the span
 _MILD = 16.0  # standard deviations of a spike that may be noise
 _UNREST_KEPT = 0.9  # after each reading
 _FEW_READINGS = 40  # in a life
 _PRECISION = 1e-9  # of a run's size, so that its evidence can't overflow
 _DOUBTED_PACE = 2.0  # standard errors
 _ODD = 3.0  # times the usual size of a run's misses
+_YOUNG = 2 * BLOCK  # up to this many readings, each may change the picture
 _GAP_MEMORY = 16  # readings
 
 
 def update(track: Track, age: float, value: float, limit: float) -> Update:
     track.note_value(value)
     noise = track.noise
-    convincing = _take(track, age, value, noise, WILD * WILD)
-    if convincing is None:
+    stirring = _take(track, age, value, noise, WILD * WILD)
+    if stirring is None:
         return _hold(track, age, value, limit)
     if track.held:
         _dismiss(track)
     track.scatter.add(age, value)
-    found = change_search.found(track.candidates) if convincing else None
-    changed = found is not None and _adopt(track, found, limit)
-    change_search.renew(track.candidates, track.count, age)
-    return Update.CHANGED if _review(track, noise, limit) or changed else Update.TAKEN
+    count, changed = track.count, False
+    due = count % BLOCK == 0
+    if (due or stirring) and (found := change_search.look(track.search, count, age)):
+        changed, stirring = _adopt(track, found, limit), True
+    if due or count <= _YOUNG:
+        changed |= _compare_with_usual(track, noise, limit)
+    if due or stirring or count <= _YOUNG or track.pace.rise:
+        changed |= _review(track, noise, limit)
+    return Update.CHANGED if changed else Update.TAKEN
 
 
 def _take(track: Track, age: float, value: float, noise: float, gate: float) -> bool | None:
-    """One Kalman step. None if the value is wild, and else whether a change has become convincing."""
+    """One Kalman step. None if the value is wild, and else whether it hints at a change."""
     belief = track.belief
     elapsed, span, count = age - belief.age, track.span, track.count + 1
     drift, drift_var = belief.drift, belief.drift_var
     wear = drift * elapsed
     doubt = FIRST_DOUBT * span / (count * count)
     diffused = track.scatter.diffusion * elapsed + noise * _UNSEEN_DIFFUSION / (count * count)
-    diffused += doubt * doubt + _UNEVEN_WEAR * _UNEVEN_WEAR * wear * wear
-    walked = _DRIFT_WALK * _DRIFT_WALK * drift * drift * min(abs(wear) / span, 1.0)
+    diffused += doubt * doubt + _UNEVEN_WEAR * wear * wear
+    worn = abs(wear) / span
+    walked = _DRIFT_WALK * drift * drift * (worn if worn < 1.0 else 1.0)
     covariance = belief.covariance + (drift_var + walked / 2.0) * elapsed
     level_var = belief.level_var + diffused
     level_var += (2.0 * belief.covariance + (drift_var + walked / 3.0) * elapsed) * elapsed
@@ -58,7 +65,8 @@ def _take(track: Track, age: float, value: float, noise: float, gate: float) -> 
     move = value - belief.level
     surprise = move - wear
     # After a long pause anything fits the prediction, so half the span is wild however long the pause.
-    bound = gate * min(variance, max(span * span / 64.0, 2.0 * noise))
+    widest = span * span / 64.0 + 2.0 * noise
+    bound = gate * (variance if variance < widest else widest)
     # A machine that stood still may show no wear where much was due.
     if surprise * surprise > bound and (move * move > bound or wear * wear < bound):
         return None
@@ -67,37 +75,38 @@ def _take(track: Track, age: float, value: float, noise: float, gate: float) -> 
     belief.drift = drift + drift_gain * surprise
     belief.level_var = level_gain * noise
     belief.covariance = drift_gain * noise
-    belief.drift_var = max(drift_var + walked - drift_gain * covariance, 0.0)
-    belief.age, track.count = age, count
+    drift_var += walked - drift_gain * covariance
+    belief.drift_var = drift_var if drift_var > 0.0 else 0.0
+    since, belief.age, track.count = belief.age, age, count
     if elapsed > 0.0:
         track.gap += (elapsed - track.gap) / _GAP_MEMORY
-    return change_search.weigh(track.candidates, elapsed, surprise, variance, level_gain, drift_gain)
+    return change_search.follow(track.search, since, elapsed, surprise, variance, level_gain, drift_gain)
 
 
 def _review(track: Track, noise: float, limit: float) -> bool:
-    """Draw the conclusions from a new level. Say whether a rise has just begun to matter."""
-    belief, baseline, pace = track.belief, track.baseline, track.pace
+    """Draw the conclusions from a new level and drift. Say whether a rise has just begun to matter."""
+    belief = track.belief
     track.judge_trend()
-    noticed = pace.rise is not None and pace.review(
-        belief.age, belief.level, limit, belief.drift, sqrt(noise)
-    )
-    if baseline.departed(belief.age, belief.level, limit, noise):
-        since = baseline.left_at
-        if belief.level - baseline.mean > 2 * _DOUBTED_PACE * track.drift_error_by(since) * (
-            belief.age - since
-        ):
-            noticed |= pace.depart(since, belief.age, belief.level, limit, baseline.mean)
-    usual = baseline.mean - track.scatter.offset
-    if usual < track.origin and baseline.count > 4:
-        track.origin = usual
-    return noticed
+    return track.pace.review(belief.age, belief.level, limit, belief.drift, sqrt(noise))
+
+
+def _compare_with_usual(track: Track, noise: float, limit: float) -> bool:
+    """Say whether the level has just left its baseline."""
+    age, level, baseline = track.belief.age, track.belief.level, track.baseline
+    if not baseline.departed(age, level, limit, noise, 1 if track.count <= _YOUNG else BLOCK):
+        if baseline.count > 4:
+            track.origin = min(track.origin, baseline.mean - track.scatter.offset)
+        return False
+    since = baseline.left_at
+    faster = level - baseline.mean > 2 * _DOUBTED_PACE * track.drift_error_by(since) * (age - since)
+    return faster and track.pace.depart(since, age, level, limit, baseline.mean)
 
 
 def _adopt(track: Track, found: Candidate, limit: float) -> bool:
     """Take in a change, and say whether a new phase began."""
     belief = track.belief
     before = found.correct(belief)
-    track.candidates = change_search.begin(belief.age)
+    track.search = change_search.begin(belief.age)
     if found.is_step:
         track.steps += 1 if found.size > 0 else -1
         track.pace.jump(found.age, belief.age, belief.level, limit, found.size)
@@ -143,11 +152,12 @@ def _believe(track: Track, limit: float) -> Update:
     # A spike inside the run must not carry the level away.
     run = [point for point, miss in zip(track.held, misses, strict=True) if miss <= _ODD * usual]
     track.held.clear()
+    track.scatter.allow_for(run)
     noise = track.noise + (usual * _PRECISION) ** 2
-    change_search.suspect(track.candidates, track.belief.age)
+    change_search.suspect(track.search, track.belief.age)
     for point in run:
         _take(track, *point, noise, inf)
-    found = change_search.likeliest(track.candidates)
+    found = change_search.likeliest(track.search)
     if found.is_step:
         track.scatter.offset += found.size
         track.baseline.mean += found.size

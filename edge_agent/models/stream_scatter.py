@@ -7,6 +7,7 @@ readings give the diffusion, which so covers slow wander and cycles that single 
 
 import struct
 from math import sqrt
+from statistics import median_low
 
 from msgspec import Struct, field
 
@@ -15,12 +16,14 @@ _BEND_MEMORY = 48  # blocks of each size
 _BLOCK = 4  # each scale averages this many points of the one below
 _SCALES = 9
 _LEAST_BENDS = 3
+_MARGIN = 5.0  # by which bends must exceed those of noise alone, as a share, over the root of their number
 
 # Scales are packed, since a Python float takes four times the room of its value.
 _SUMS = struct.Struct("<2d")  # age and level of the block being filled
 _HISTORY = struct.Struct("<7d")  # two earlier blocks; then the mean upward bend, downward bend and reach
 _DIFFUSION = struct.Struct("<d")
 _SCALE_SIZE = _SUMS.size + _HISTORY.size + _DIFFUSION.size
+_DIFFUSION_OF_SCALE = struct.Struct(f"<{_SCALE_SIZE - _DIFFUSION.size}xd")
 
 
 def _bend(t0: float, y0: float, t1: float, y1: float, t2: float, y2: float) -> tuple[float, float, float]:
@@ -57,6 +60,14 @@ class Scatter(Struct, array_like=True, gc=False):
             self._add_block(0, self.block_age / _BLOCK, self.block_level / _BLOCK)
             self.block_age = self.block_level = 0.0
 
+    def allow_for(self, run: list[tuple[float, float]]) -> None:
+        """Wild points that scatter among themselves show at once that the noise has grown."""
+        bends = [_bend(*run[place], *run[place + 1], *run[place + 2]) for place in range(len(run) - 2)]
+        if len(bends) > 1:
+            self.noise = max(
+                self.noise, median_low(bend * bend / per_noise for bend, per_noise, _ in bends) / 2
+            )
+
     def _add_block(self, scale: int, age: float, level: float) -> None:
         scales, start = self.scales, scale * _SCALE_SIZE
         if start == len(scales):
@@ -71,8 +82,10 @@ class Scatter(Struct, array_like=True, gc=False):
             up += ((square if bend > 0.0 else 0.0) - up) / bends
             down += ((square if bend < 0.0 else 0.0) - down) / bends
             reach += (per_diffusion / per_noise / 2.0 - reach) / bends  # means wander half as far as points
-            if bends >= _LEAST_BENDS and reach > 0.0:
-                self._estimate(start, min(up, down), self.noise / size * (1.0 + 5.0 / sqrt(bends)), reach)
+            # Wander bends both ways, but run-in or the onset of wear only one: so the lesser counts.
+            excess = (up if up < down else down) - self.noise / size * (1.0 + _MARGIN / sqrt(bends))
+            if bends >= _LEAST_BENDS and reach > 0.0 and (excess > 0.0 or self.diffusion):
+                self._set_diffusion(start, max(excess, 0.0) / reach)
         _HISTORY.pack_into(scales, start + _SUMS.size, t1, y1, age, level, up, down, reach)
         ages, levels = _SUMS.unpack_from(scales, start)
         if blocks % _BLOCK:
@@ -82,11 +95,7 @@ class Scatter(Struct, array_like=True, gc=False):
         if scale + 1 < _SCALES:
             self._add_block(scale + 1, (ages + age) / _BLOCK, (levels + level) / _BLOCK)
 
-    def _estimate(self, start: int, bend: float, from_noise: float, reach: float) -> None:
-        """Wander bends both ways, but run-in or the onset of wear only one: so `bend` is the lesser."""
-        place = _SCALE_SIZE - _DIFFUSION.size
-        diffusion = max(bend - from_noise, 0.0) / reach
-        if (diffusion,) != _DIFFUSION.unpack_from(self.scales, start + place):
-            _DIFFUSION.pack_into(self.scales, start + place, diffusion)
-            places = range(place, len(self.scales), _SCALE_SIZE)
-            self.diffusion = max(_DIFFUSION.unpack_from(self.scales, at)[0] for at in places)
+    def _set_diffusion(self, start: int, diffusion: float) -> None:
+        """Store one scale's figure. The greatest of all scales is the one to go by."""
+        _DIFFUSION.pack_into(self.scales, start + _SCALE_SIZE - _DIFFUSION.size, diffusion)
+        self.diffusion = max(_DIFFUSION_OF_SCALE.iter_unpack(self.scales))[0]

@@ -23,7 +23,7 @@ class Track(Struct, array_like=True, gc=False):
     span: float  # from the first level to the limit
     gap: float  # the usual one, in age between readings
     scatter: Scatter
-    candidates: bytearray
+    search: bytearray
     drift_since: float
     count: int = 1  # of readings taken
     trending: bool = False  # whether the drift is evidently towards the limit
@@ -73,7 +73,7 @@ class Track(Struct, array_like=True, gc=False):
 
     def judge_trend(self) -> None:
         drift, needed = self.belief.drift, _STILL_EVIDENT if self.trending else EVIDENT
-        self.trending = drift > 0.0 and self.count > 2 and drift * drift > needed * needed * self.drift_var
+        self.trending = drift > 0.0 and self.count > 2 and drift > needed * sqrt(self.drift_var)
 
     def miss(self, age: float, value: float) -> float:
         """How far a reading lies from its prediction."""

@@ -4,7 +4,6 @@ from math import sqrt
 from typing import NamedTuple
 
 from edge_agent.models.base import LevelForecast
-from edge_agent.models.calibration import Calibrated
 from edge_agent.models.forecast import WienerForecast
 from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.stream_track import EVIDENT, Track
@@ -17,8 +16,8 @@ _MEAN_PACE_SPREAD = 0.5
 # No history says how steady this wear is, so a forecast allows for what is usual.
 _LIFE_SPREAD = 0.1  # diffusion alone spreads a whole life by this share
 _PACE_SPREAD = 0.2  # the pace to come differs from the pace so far by this share
+_EARLY_SPREAD = 0.25  # and by this much more while all of the way is still to go
 _LEVEL_SPREAD = 0.5  # of the noise, which is seldom independent enough to average away
-_EARLY_WIDENING = 0.6
 
 
 class Trend(NamedTuple):
@@ -29,7 +28,7 @@ class Trend(NamedTuple):
 def trend(track: Track) -> Trend | None:
     """A drift towards the limit, if there is evidence of one."""
     drift, variance = track.belief.drift, track.drift_var
-    if track.trending:
+    if track.trending and drift > 0:
         return Trend(drift, min(variance, (drift / EVIDENT) ** 2))
     pace = _mean_pace(track)
     if pace <= 0:
@@ -62,17 +61,16 @@ def _mean_pace(track: Track) -> float:
 
 def forecast(track: Track, found: Trend, age: float, wear: Wear) -> LevelForecast:
     level, limit = track.belief.level, wear.limit.mean
+    to_go = min(max((limit - level) / track.span, 0.0), 1.0)
     motion = Motion(max(track.scatter.diffusion, _LIFE_SPREAD**2 * found.drift * track.span))
     belief = Belief(
         age=track.belief.age,
         level=level,
         drift=found.drift,
         level_var=track.belief.level_var + _LEVEL_SPREAD**2 * track.noise,
-        drift_var=found.variance + (_PACE_SPREAD * found.drift) ** 2,
+        drift_var=found.variance + ((_PACE_SPREAD + _EARLY_SPREAD * to_go * to_go) * found.drift) ** 2,
     )
     belief.advance(age, motion)
     # A prediction past the limit, made while readings are set aside, is not yet a failure.
     belief.level = min(belief.level, max(level, limit - 1e-3 * track.span))
-    # The more of the way is still to go, the less the pace so far says about it.
-    to_go = min(max((limit - belief.level) / track.span, 0.0), 1.0)
-    return Calibrated(WienerForecast(belief, motion, wear.limit, wear.scale), 1 + _EARLY_WIDENING * to_go**2)
+    return WienerForecast(belief, motion, wear.limit, wear.scale)

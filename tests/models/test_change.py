@@ -46,7 +46,7 @@ def test_a_faster_pace_restarts_the_drift_and_calls_for_a_look(keys, noise, pace
     run = watched(**keys)
     assert Update.CHANGED in run.feed(readings(600 + after, pace, noise))[600:]
     assert run.estimate.phase > 1
-    assert run.estimate.changed_at == approx(600, abs=25)
+    assert run.estimate.changed_at == approx(600, abs=25 + keys.get("step", 0))
     assert run.advise().cause == "pace"
     assert run.advise().rul_p50 == approx((50 - run.estimate.level) / pace, rel=0.3)
     assert run.advise(looked_at=run.age).cause != "pace"

@@ -114,6 +114,13 @@ def test_exact_readings_that_drop_and_return_teach_no_drift():
     assert (run.estimate.level, run.estimate.drift) == (9.2, drift)
 
 
+def test_a_part_already_in_service_is_believed_at_once_but_a_first_spike_is_not():
+    run = bearing({"until": 300}, start=0)
+    assert run.estimate.guessed
+    assert run.feed([(1, 900.0), (2, 30.0)]) == [Update.SET_ASIDE, Update.TAKEN]
+    assert (run.estimate.level, run.estimate.guessed) == (30, False)
+
+
 def test_maintenance_speeds_the_phases_still_to_come():
     phases = [{"drift": 0.1, "diffusion": 0.001, "until": 20}, {"drift": 1, "diffusion": 0.001}]
     run = Run(
