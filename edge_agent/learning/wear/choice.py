@@ -20,8 +20,10 @@ _MOST_LIKELIHOOD_PENALTY = 0.4
 _EXTRA_PENALTY = 0.5  # for each thing fitted beyond a straight line, over the number of lives
 _COARSER_PENALTY = 0.03
 _LEAST_ERROR = 1e-4
+_LET_DOWN = 1.5
+_MOST_FINALISTS = 4
 _MOST_LIVES = 60  # more would hardly change the choice
-_MOST_PHASES = 4
+_MOST_PHASES: dict[Kind | None, int] = {"wiener": 1, None: 3, "phased": 4}
 READINGS_PER_PHASE = 3
 
 
@@ -39,29 +41,38 @@ def compare_forms(fleet: Fleet, kind: Kind | None, progress: Progress) -> list[E
     either = (False, True)
     forms = [Form(scale, step, curved, walks) for scale in scales for curved in either for walks in either]
     wiener = _ranked(fleet, estimate(fleet, forms if kind != "phased" else forms[:1]))
-    finalists = wiener[:1] if kind != "phased" else []
+    finalists = _borne_out(fleet, wiener) if kind != "phased" else []
     progress("Looking for phases", 0.4)
     # Phases bend the path themselves, so they are tried on fewer transforms.
     plain = [Form(scale, step) for scale in scales if scale.power in (1, 0)]
-    rival = max(map(penalised_likelihood, wiener if finalists else []), default=-np.inf)
-    phased = _phased(fleet, plain, rival) if kind != "wiener" else []
-    least = max(map(penalised_likelihood, finalists), default=-np.inf)
-    finalists += [found for found in phased[:1] if penalised_likelihood(found) > least]
+    phased = _phased(fleet, plain, _MOST_PHASES[kind], rival=_likeliest(wiener if finalists else []))
+    progress("Testing the best at long range", 0.7)
+    if _likeliest(phased) > _likeliest(finalists):
+        finalists.append(_tested(fleet, phased[0]))
     if not finalists:
         return []
-    progress("Testing the best at long range", 0.7)
     # Phases gain much likelihood from a scatter that grows with wear, so here only the error counts.
-    tested = [_tested(fleet, found) for found in finalists]
-    best, *others = sorted(tested, key=lambda found: (not found.converged, _penalised_error(fleet, found)))
-    beaten = [found for found in wiener + phased if all(found is not finalist for finalist in finalists)]
+    best, *others = sorted(finalists, key=lambda found: (not found.converged, _penalised_error(fleet, found)))
+    tested = {found.form for found in finalists}
+    beaten = [found for found in wiener + phased if found.form not in tested]
     return [*_compare_steps(fleet, best, finer), *others, *beaten]
 
 
-def _phased(fleet: Fleet, forms: Sequence[Form], rival: float) -> list[Estimated]:
+def _borne_out(fleet: Fleet, ranked: Sequence[Estimated]) -> list[Estimated]:
+    """The best forms with their live errors, up to the first that does about as well live as it promised."""
+    tested = []
+    for found in ranked[:_MOST_FINALISTS]:
+        tested.append(_tested(fleet, found))
+        if not tested[-1].error > found.error * _LET_DOWN:
+            break
+    return tested
+
+
+def _phased(fleet: Fleet, forms: Sequence[Form], most: int, rival: float) -> list[Estimated]:
     """The likeliest first. A phase is added only while the last one was likelier than all before."""
     tried: list[Estimated] = []
     readings = np.quantile([len(path.ages) for path in fleet.paths], 0.75)
-    for phases in range(2, min(_MOST_PHASES, int(readings // READINGS_PER_PHASE)) + 1):
+    for phases in range(2, min(most, int(readings // READINGS_PER_PHASE)) + 1):
         tried += estimate(fleet, [replace(form, phases=phases) for form in forms])
         tried.sort(key=penalised_likelihood, reverse=True)
         if not tried or tried[0].form.phases < phases or penalised_likelihood(tried[0]) < rival:
@@ -79,11 +90,13 @@ def penalised_likelihood(found: Estimated) -> float:
     return float(found.log_likelihood - 0.5 * found.form.extras * np.log(found.readings))
 
 
+def _likeliest(tried: Sequence[Estimated]) -> float:
+    return max(map(penalised_likelihood, tried), default=-np.inf)
+
+
 def _ranked(fleet: Fleet, tried: Sequence[Estimated]) -> list[Estimated]:
     """By long-range error. Few lives measure that roughly, so likelihood and simplicity settle near ties."""
-    if not tried:
-        return []
-    likeliest = max(map(penalised_likelihood, tried))
+    likeliest = _likeliest(tried)
 
     def badness(found: Estimated) -> float:
         behind = _LIKELIHOOD_PENALTY * (likeliest - penalised_likelihood(found)) / found.readings

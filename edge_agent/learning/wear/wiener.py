@@ -25,7 +25,8 @@ _PRIOR = {
     "exponent": (0.0, 0.7),
     "drift_walk": (-1.0, 1.5),
 }
-_LARGEST_EXPONENT = 8.0
+# Below the first, nearly all wear would come in the first instant, and `start` would be no real level.
+_EXPONENTS = (0.2, 10.0)
 
 
 def estimate_wiener(fleet: Fleet, forms: Sequence[Form]) -> list[Estimated]:
@@ -71,7 +72,7 @@ def _natural(data: Averaged, which: Indices, parameters: Floats) -> Floats:
             np.exp(drift_sd),
             at_least(noise, data.least_noise[which, None]),
             at_least(diffusion, LEAST_SD),
-            np.minimum(np.exp(exponent), _LARGEST_EXPONENT),
+            np.clip(np.exp(exponent), *_EXPONENTS),
             np.exp(walk),
         ]
     )
