@@ -9,10 +9,10 @@ from edge_agent.models.base import Estimate
 _DISTINCT = 2.0  # a new phase has at least this many times the old pace, or at most its inverse
 _HORIZON = 10.0  # a pace matters if it reaches the limit within this many times the age so far
 _LASTING_HORIZON = 6.0  # the same for the mean pace of a rise that has paused
-_LEAST_RISE = 0.05  # of the margin to the limit
+# The shares of the margin to the limit that call for a look: at a new pace, with none found, and in steps.
+_LEAST_RISE, _RAGGED_RISE, _SERIOUS_JUMP = 0.05, 0.1, 0.25
 _LEAST_RISE_IN_NOISE = 3.0
 _FURTHER_RISE_IN_NOISE = 0.75
-_SERIOUS_JUMP = 0.25  # of the margin to the limit
 
 
 def matters(pace: float, age: float, margin: float) -> bool:
@@ -41,18 +41,14 @@ class Pace(Struct, array_like=True, gc=False):
     seen_before: float = -inf
     # The top of the highest step down. A machine that stopped comes back to it.
     fell_from: float = -inf
-    climbed: float = 0.0  # in sizeable steps that have not yet been called out
 
     @property
     def sped_up_at(self) -> float | None:
         return self.rise.noticed_at if self.rise else None
 
     def describe(self, estimate: Estimate) -> None:
-        estimate.phase, estimate.changed_at, estimate.sped_up_at = (
-            self.phase,
-            self.changed_at,
-            self.sped_up_at,
-        )
+        estimate.phase, estimate.changed_at = self.phase, self.changed_at
+        estimate.sped_up_at = self.sped_up_at
 
     def change(self, since: float, age: float, level: float, limit: float, old: float, new: float) -> bool:
         """The drift went from `old` to `new` at the age `since`. Say whether that is a new phase."""
@@ -71,35 +67,39 @@ class Pace(Struct, array_like=True, gc=False):
         return True
 
     def jump(self, since: float, age: float, level: float, limit: float, size: float) -> None:
-        """The level stepped by `size`. Steps that take much of the margin are worth a look."""
+        """The level stepped by `size`. A step that takes much of the margin is worth a look."""
         before = level - size
         if self.rise:
             self.rise.jumped += size
         if size < 0:
-            self.fell_from, self.climbed = max(before, self.fell_from), max(self.climbed + size, 0.0)
+            self.fell_from = max(before, self.fell_from)
             return
-        if size < _LEAST_RISE * (limit - before):
-            return
-        before, self.climbed = max(before - self.climbed, self.fell_from), self.climbed + size
+        before = max(before, self.fell_from)
         least = _SERIOUS_JUMP * (limit - before)
         if level - before < least or least <= 0 or level < self.seen_before + least / 2:
             return
         self.phase += 1
-        self.changed_at, self.climbed = since, 0.0
+        self.changed_at = since
         if self.sped_up_at is None:
             self.rise = Rise(since, before, peak=level, jumped=level - before)
         if self.rise:
             self.rise.noticed_at = age
 
-    def depart(self, since: float, age: float, level: float, limit: float, usual: float) -> bool:
-        """The level has left its usual place since this age. Say whether that is news."""
-        if self.sped_up_at is not None or level < self.seen_before + _LEAST_RISE * (limit - usual):
+    def depart(self, rise: Rise, age: float, level: float, limit: float) -> bool:
+        """The level has left its usual place by this rise. Say whether that has just begun to matter."""
+        known, margin, risen = self.rise, limit - rise.level, level - rise.level
+        if known and known.noticed_at is not None:
+            if rise.level < known.level:  # the call stands until the level is back at its usual place
+                known.age, known.level, known.jumped = rise.age, rise.level, rise.jumped
             return False
-        if self.rise is None:
+        enough = risen - max(rise.jumped, 0.0) > _RAGGED_RISE * margin or risen > _SERIOUS_JUMP * margin
+        if not enough or level < self.seen_before + _LEAST_RISE * margin:
+            return False
+        if known is None:
             self.phase += 1
-            self.changed_at = since
-        self.rise = rise = Rise(since, usual, noticed_at=age, peak=level)
-        rise.noticed_drift = rise.pace(age, level)
+            self.changed_at = rise.age
+        rise.noticed_at, rise.noticed_drift, rise.peak = age, rise.pace(age, level), level
+        self.rise = rise
         return True
 
     def review(self, age: float, level: float, limit: float, drift: float, noise: float) -> bool:
@@ -111,12 +111,8 @@ class Pace(Struct, array_like=True, gc=False):
         least = max(_LEAST_RISE * (limit - rise.level), _LEAST_RISE_IN_NOISE * noise)
         if rise.noticed_at is None:
             goes_on = level > rise.peak + _FURTHER_RISE_IN_NOISE * noise  # which a small step doesn't
-            if (
-                not goes_on
-                or risen < least
-                or not matters(drift, age, margin)
-                or level < self.seen_before + least
-            ):
+            enough = level >= max(rise.level, self.seen_before) + least
+            if not (goes_on and enough and matters(drift, age, margin)):
                 return False
             rise.noticed_at, rise.noticed_drift, rise.peak = age, drift, level
             return True

@@ -2,13 +2,12 @@
 
 from msgspec import Struct
 
-from edge_agent.models.change_pace import matters
+from edge_agent.models.change_pace import Rise, matters
 
 # Steady wear stays 1.7 standard deviations above its own mean so far, and wear that grows as the
 # square of age stays at 2.2. So neither of them leaves the baseline.
 _UNUSUAL = 2.5
 _FAR = 4.0
-_LEAST_RISE = 0.1  # of the margin to the limit
 _LEAST_READINGS = 24
 
 
@@ -17,13 +16,14 @@ class Baseline(Struct, array_like=True, gc=False):
     variance: float = 0.0
     count: int = 0
     left_at: float = 0.0  # the latest age at which the level was near the mean
+    jumped: float = 0.0  # the sum of the believed jumps since then
 
-    def departed(self, age: float, level: float, limit: float, noise_var: float, readings: int) -> bool:
-        """Take a level that stands for this many readings, and say whether it is unusual enough to matter."""
+    def take(self, age: float, level: float, limit: float, noise_var: float, readings: int) -> Rise | None:
+        """Take a level that stands for this many readings. Give its rise, if it is far from the usual."""
         above = level - self.mean
         square = above * above if above > 0.0 else 0.0
         if square <= self.variance:
-            self.left_at = age
+            self.left_at, self.jumped = age, 0.0
         elif (
             square > _UNUSUAL * _UNUSUAL * self.variance
             and self.count >= _LEAST_READINGS
@@ -31,9 +31,9 @@ class Baseline(Struct, array_like=True, gc=False):
             and matters(above / (age - self.left_at), age, limit - level)
         ):
             far = square > _FAR * _FAR * max(self.variance, noise_var)
-            return far and above > _LEAST_RISE * (limit - self.mean)
+            return Rise(self.left_at, self.mean, jumped=self.jumped) if far else None
         self.count += readings
         share = readings / self.count
         self.mean += share * above
         self.variance += share * (above * (level - self.mean) - self.variance)
-        return False
+        return None

@@ -18,13 +18,12 @@ _UNSEEN_DIFFUSION = 9.0  # n readings can't rule out a diffusion of this many no
 _UNEVEN_WEAR = 0.3**2  # the variance of wear between two readings, over its square
 _DRIFT_WALK = 1.5**2  # the drift's variance gains this many squares of it while wear crosses the span
 _MILD = 16.0  # standard deviations of a spike that may be noise
-_UNREST_KEPT = 0.9  # after each reading
+_UNREST_KEPT = 0.3  # after each block of readings
 _FEW_READINGS = 40  # in a life
 _PRECISION = 1e-9  # of a run's size, so that its evidence can't overflow
 _DOUBTED_PACE = 2.0  # standard errors
 _ODD = 3.0  # times the usual size of a run's misses
 _YOUNG = 2 * BLOCK  # up to this many readings, each may change the picture
-_GAP_MEMORY = 16  # readings
 
 
 def update(track: Track, age: float, value: float, limit: float) -> Update:
@@ -40,6 +39,8 @@ def update(track: Track, age: float, value: float, limit: float) -> Update:
     due = count % BLOCK == 0
     if (due or stirring) and (found := change_search.look(track.search, count, age)):
         changed, stirring = _adopt(track, found, limit), True
+    if due and track.unrest:
+        track.unrest *= _UNREST_KEPT
     if due or count <= _YOUNG:
         changed |= _compare_with_usual(track, noise, limit)
     if due or stirring or count <= _YOUNG or track.pace.rise:
@@ -78,8 +79,6 @@ def _take(track: Track, age: float, value: float, noise: float, gate: float) -> 
     drift_var += walked - drift_gain * covariance
     belief.drift_var = drift_var if drift_var > 0.0 else 0.0
     since, belief.age, track.count = belief.age, age, count
-    if elapsed > 0.0:
-        track.gap += (elapsed - track.gap) / _GAP_MEMORY
     return change_search.follow(track.search, since, elapsed, surprise, variance, level_gain, drift_gain)
 
 
@@ -93,13 +92,13 @@ def _review(track: Track, noise: float, limit: float) -> bool:
 def _compare_with_usual(track: Track, noise: float, limit: float) -> bool:
     """Say whether the level has just left its baseline."""
     age, level, baseline = track.belief.age, track.belief.level, track.baseline
-    if not baseline.departed(age, level, limit, noise, 1 if track.count <= _YOUNG else BLOCK):
-        if baseline.count > 4:
-            track.origin = min(track.origin, baseline.mean - track.scatter.offset)
+    rise = baseline.take(age, level, limit, noise, 1 if track.count <= _YOUNG else BLOCK)
+    if rise is None:
+        if baseline.count > 4 and track.scatter.offset >= 0.0:
+            track.origin = min(track.origin, baseline.mean)
         return False
-    since = baseline.left_at
-    faster = level - baseline.mean > 2 * _DOUBTED_PACE * track.drift_error_by(since) * (age - since)
-    return faster and track.pace.depart(since, age, level, limit, baseline.mean)
+    faster = rise.pace(age, level) > 2 * _DOUBTED_PACE * track.drift_error_by(rise.age)
+    return faster and track.pace.depart(rise, age, level, limit)
 
 
 def _adopt(track: Track, found: Candidate, limit: float) -> bool:
@@ -127,7 +126,8 @@ def _hold(track: Track, age: float, value: float, limit: float) -> Update:
 
 def _run_to_believe(track: Track) -> int:
     """How many wild readings in a row are too many to be spikes."""
-    if track.trending and track.belief.drift * track.gap * _FEW_READINGS > track.span:
+    gap = (track.belief.age - track.origin_age) / track.count
+    if track.trending and track.belief.drift * gap * _FEW_READINGS > track.span:
         return 3 if track.spikes else 2  # waiting longer would use up the life
     if track.spikes:
         return 5 if track.spikes * 25 < track.count else 7
@@ -139,9 +139,8 @@ def _dismiss(track: Track) -> None:
     miss = track.miss(*track.held[-1])
     track.held.clear()
     track.spikes += 1
-    track.unrest = 1.0 + track.unrest * _UNREST_KEPT ** (track.count - track.unrest_count)
-    track.unrest_count = track.count
-    if track.unrest > (2.0 if miss * miss < _MILD * _MILD * track.noise else 6.0):
+    track.unrest += 1.0
+    if track.unrest > (2.5 if miss * miss < _MILD * _MILD * track.noise else 6.0):
         track.scatter.noise += track.noise
 
 
@@ -160,7 +159,7 @@ def _believe(track: Track, limit: float) -> Update:
     found = change_search.likeliest(track.search)
     if found.is_step:
         track.scatter.offset += found.size
-        track.baseline.mean += found.size
+        track.baseline.jumped += found.size
     for point in run:
         track.scatter.add(*point)
     changed = _adopt(track, found, limit)

@@ -37,7 +37,6 @@ def start(points: list[Point], limit: float, known_drift: float = 0.0) -> Track:
         origin=level,
         origin_age=age,
         span=max(abs(limit - level), span),
-        gap=gap,
         scatter=Scatter(noise * noise),
         search=change_search.begin(age),
         drift_since=age,

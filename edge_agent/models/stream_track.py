@@ -21,7 +21,6 @@ class Track(Struct, array_like=True, gc=False):
     origin: float  # the level of the sound part
     origin_age: float
     span: float  # from the first level to the limit
-    gap: float  # the usual one, in age between readings
     scatter: Scatter
     search: bytearray
     drift_since: float
@@ -33,8 +32,7 @@ class Track(Struct, array_like=True, gc=False):
     baseline: Baseline = field(default_factory=Baseline)
     held: list[Point] = field(default_factory=list)  # wild readings in a row, all on one side
     spikes: int = 0
-    unrest: float = 0.0  # a fading count of mild spikes, as it stood after `unrest_count` readings
-    unrest_count: int = 0
+    unrest: float = 0.0  # a fading count of spikes
     # Rounded values show as repeats, and then the least move is the sensor's resolution.
     previous: float = inf
     least_move: float = inf

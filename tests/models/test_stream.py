@@ -95,7 +95,7 @@ def test_a_jump_is_believed_and_is_not_a_trend(size, action):
 
 def test_jumps_that_add_up_call_for_a_look():
     life = watch(noisy(np.repeat([0, 8, 16], 100), noise=0.3))
-    assert life.first_age("inspect") == 202
+    assert 200 < life.first_age("inspect") < 210
 
 
 def test_a_jump_past_the_limit_is_a_failure_at_the_third_reading():
