@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit
 
 from edge_agent.config.build import build_model
 from edge_agent.config.monitor import Monitor
@@ -97,7 +97,7 @@ def _cheapest(settings: Floats, edges: Floats, used: Floats, lives: Floats, cost
     setting that just clears the worst life on record would fail on the next one that is slightly worse.
     """
     blur = max(float(edges.std()) / len(edges) ** 0.5, 1e-9 * float(np.abs(edges).max()), 1e-300)
-    failing = ndtr((settings - edges[:, None]) / blur).mean(axis=0)
+    failing = expit((settings - edges[:, None]) / blur).mean(axis=0)
     worth = used.mean(axis=0) / (costs.replace + (costs.failure - costs.replace) * failing)
     best = np.flatnonzero(worth >= worth.max() * (1 - 1e-9))
     return int(best[len(best) // 2]) if worth.max() > lives.mean() / costs.failure else None

@@ -13,6 +13,7 @@ from edge_agent.learning.wear.choice import penalised_likelihood
 from edge_agent.learning.wear.fleet import Fleet
 from edge_agent.learning.wear.forms import Estimated
 from edge_agent.learning.wear.fusion import Index
+from edge_agent.learning.wear.margin import Margin
 
 _ENOUGH_LIVES = 5
 _POOR_ERROR = 0.25
@@ -29,6 +30,7 @@ class Story:
     chosen: Estimated
     tried: Sequence[Estimated]
     calibration: Calibration
+    margin: Margin | None
 
     @property
     def _signal(self) -> str:
@@ -67,6 +69,12 @@ class Story:
                 f"On lives left out of the estimate, it missed the remaining life by {calibration.error:.1%} "
                 f"of a life. Its 90% ranges held {calibration.raw_coverage:.0%} of the truths, and hold "
                 f"{calibration.coverage:.0%} when {change} by a factor of {calibration.width:.2f}."
+            )
+        if self.margin:
+            yield (
+                f"In {self.margin.late:.0%} of the lives that reached the limit, a reading got there before "
+                f"the forecast called for a replacement. So `replace_at` is set to "
+                f"{_figure(self.margin.replace_at)}."
             )
 
     def _details(self) -> Iterator[str]:

@@ -14,6 +14,7 @@ from edge_agent.learning.wear.choice import READINGS_PER_PHASE, compare_forms, e
 from edge_agent.learning.wear.fleet import Fleet, fleet_of
 from edge_agent.learning.wear.forms import Estimated
 from edge_agent.learning.wear.fusion import fuse
+from edge_agent.learning.wear.margin import margin_for
 from edge_agent.learning.wear.sufficiency import check_fleet, check_lives
 
 # More than these would hardly change the answer, and would cost time and a gateway's memory.
@@ -36,14 +37,19 @@ def fit_wear(lives: Sequence[PastLife], options: Options, progress: Progress) ->
     chosen = _from_all_lives(fleet, tried[0])
     progress("Calibrating its ranges on held-out lives", 0.8)
     calibration = calibrate(fleet.sample(_MOST_CALIBRATED_LIVES), chosen.form)
-    progress("Done", 1.0)
 
     fused = {"weights": index.weights, "intercept": index.intercept} if index else {}
     model = chosen.table.model_copy(update={"calibration": calibration.width} | fused)
     signal = {} if index else {"signal": options.signals[0]}
-    story = findings.Story(options, lives, fleet, index, chosen, tried, calibration)
+    monitor = options.monitor(limit=fleet.limit, falling=fleet.falling, model=model, **signal)
+    progress("Checking that its advice comes in time", 0.9)
+    if margin := margin_for(monitor, fleet):
+        policy = monitor.policy.model_copy(update={"replace_at": margin.replace_at})
+        monitor = monitor.model_copy(update={"policy": policy})
+    progress("Done", 1.0)
+    story = findings.Story(options, lives, fleet, index, chosen, tried, calibration, margin)
     return Fit(
-        monitor=options.monitor(limit=fleet.limit, falling=fleet.falling, model=model, **signal),
+        monitor=monitor,
         log_likelihood=chosen.log_likelihood,
         candidates=tuple(replace(_candidate(found), chosen=found is tried[0]) for found in tried),
         findings=tuple(story.findings()),
