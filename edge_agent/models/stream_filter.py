@@ -90,15 +90,27 @@ def _review(track: Track, noise: float, limit: float) -> bool:
 
 
 def _compare_with_usual(track: Track, noise: float, limit: float) -> bool:
-    """Say whether the level has just left its baseline."""
-    age, level, baseline = track.belief.age, track.belief.level, track.baseline
-    rise = baseline.take(age, level, limit, noise, 1 if track.count <= _YOUNG else BLOCK)
+    """Say whether the level has just left its baseline. The drift then starts again from that rise."""
+    belief, baseline = track.belief, track.baseline
+    age, level, readings = belief.age, belief.level, 1 if track.count <= _YOUNG else BLOCK
+    worn, elapsed = level - track.origin - track.scatter.offset, age - track.origin_age
+    if worn > 0.0 and elapsed > 0.0 and worn > belief.drift * elapsed * 2.0:
+        # The walk goes by the drift, so a drift stuck at 0 would never learn of wear that diffusion took.
+        pace = worn / elapsed
+        belief.drift_var += _DRIFT_WALK * pace * pace * min(worn / track.span, 1.0) * readings / track.count
+    rise = baseline.take(age, level, limit, noise, readings)
     if rise is None:
         if baseline.count > 4 and track.scatter.offset >= 0.0:
             track.origin = min(track.origin, baseline.mean)
         return False
     faster = rise.pace(age, level) > 2 * _DOUBTED_PACE * track.drift_error_by(rise.age)
-    return faster and track.pace.depart(rise, age, level, limit)
+    if not (faster and track.pace.depart(rise, age, level, limit)):
+        return False
+    pace = rise.pace(age, level - rise.jumped)
+    if pace > 2 * abs(belief.drift) and level - rise.level > 2 * rise.jumped:
+        belief.drift, belief.drift_var, belief.covariance = pace, pace * pace / 4, 0.0
+        track.drift_since, track.search = rise.age, change_search.begin(age)
+    return True
 
 
 def _adopt(track: Track, found: Candidate, limit: float) -> bool:

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.signal import lfilter
 
 from benchmarks import detection
 from benchmarks.detection import SPIKES, watch
@@ -155,6 +156,20 @@ def test_a_cycle_is_news_at_most_once():
     life = watch(noisy(5 * np.sin(np.arange(4000) / 40)))
     assert life.alerts <= 1
     assert {each.action for each in life.assessments[600:]} == {"continue"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_climb_through_slow_wander_gets_a_life_and_a_replacement(seed):
+    wander = lfilter([0.4], [1, -0.98], np.random.default_rng(seed).normal(size=2000))
+    life = watch(noisy(wander + ramp(2000, 1400, 0.1), noise=0.3))
+    assert 200 / 2.5 < life.at(1700).rul_p50 < 200 * 2.5
+    assert 1750 < life.first_age("replace") < life.first_age("failed")
+
+
+def test_a_coarse_staircase_has_a_true_remaining_life():
+    life = watch(enumerate(np.arange(2800) // 57))
+    for age in (1300, 1800, 2300):
+        assert life.at(age).rul_p50 == approx(2850 - age, rel=0.4)
 
 
 def test_noise_that_grows_is_learned_again():
