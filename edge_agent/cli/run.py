@@ -1,4 +1,3 @@
-import gc
 import logging
 import os
 import signal
@@ -17,6 +16,7 @@ def command(config_file: ConfigFile) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     from edge_agent.config import load_config
     from edge_agent.service.agent import Agent, DeadThreadError
+    from edge_agent.service.memory import settle_in
 
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
     logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
@@ -26,10 +26,7 @@ def command(config_file: ConfigFile) -> None:
     signal.signal(signal.SIGHUP, lambda *_: agent.reload())
     signal.signal(signal.SIGTERM, lambda *_: agent.stop())
     signal.signal(signal.SIGINT, lambda *_: agent.stop())
-    # The modules stay for good, and a batch's objects die young: neither is worth searching for cycles.
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(10_000)
+    settle_in()
     try:
         agent.run()
     except DeadThreadError as error:

@@ -22,6 +22,7 @@ from edge_agent.service.systemd import Systemd
 from edge_agent.service.wiring import notify_directly
 from edge_agent.store import Store
 from edge_agent.store.database import NoRoomError, explained
+from edge_agent.web import WebServer
 
 log = logging.getLogger(__name__)
 
@@ -113,9 +114,10 @@ class Agent:
         at_end(loop.abandon)
         loop.troubles["reload"] = None
         loop.outputs.start()
-        self._dashboard = dashboard = Dashboard(
-            config, self.health, lambda monitor, track: loop.outlooks(monitor, track), self._bell.ring
+        server = WebServer(
+            config, self.health, lambda name, track: loop.outlooks(name, track), self._bell.ring
         )
+        self._dashboard = dashboard = Dashboard(server)
         at_end(dashboard.stop)
         log.info("%s is starting, with its state in %s", config.name, config.state_dir)
         if not config.monitor:

@@ -2,12 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable
 
 from edge_agent.config import Config
 from edge_agent.errors import InputError
-from edge_agent.health import Health
-from edge_agent.records import Outlook
 from edge_agent.web import WebServer
 
 log = logging.getLogger(__name__)
@@ -16,15 +13,9 @@ _RETRY_EVERY = 5.0
 
 
 class Dashboard:
-    def __init__(
-        self,
-        config: Config,
-        health: Callable[[], Health],
-        outlook: Callable[[str, bytes], Outlook | None],
-        wake: Callable[[], None],
-    ) -> None:
+    def __init__(self, server: WebServer) -> None:
         self.url: str | None = None
-        self._server = WebServer(config, health, outlook, wake)
+        self._server = server
         self._retry_at = 0.0
         self._problem = ""
 

@@ -1,6 +1,5 @@
 """The agent's own thread: it receives, works, commits, and only then acknowledges."""
 
-import logging
 import sqlite3
 import time
 
@@ -21,8 +20,6 @@ from edge_agent.service.refits import Refits
 from edge_agent.service.wiring import build_outputs
 from edge_agent.store import Store
 from edge_agent.store.database import cannot_write
-
-log = logging.getLogger(__name__)
 
 TICK = 1.0
 _CATCHING_UP = 0.1
@@ -80,6 +77,7 @@ class Loop:
         self._settle_outputs(finish=True)
 
     def abandon(self) -> None:
+        """End all connections, threads and children, and commit nothing."""
         self._refits.close()
         self.intake.close("The agent has stopped.")
         self.outputs.stop(timeout=0)
@@ -112,6 +110,7 @@ class Loop:
             due = max(due, batch.first + max(self.config.storage.commit_every, 0.1))
         if at_once or batch.full or pipeline.engine.urgent or moment >= due or (ticks and not waiting):
             self._commit(pipeline)
+            self._see_to_refits()
         elif not more:
             intake.wait(min(due, self._next_tick) - moment, self._bell)
 
@@ -157,6 +156,9 @@ class Loop:
         self._pacing.committed(self._batch, len(self.intake.unacknowledged))
         self._batch.clear()
         self.intake.acknowledge()
+
+    def _see_to_refits(self) -> None:
+        """Between transactions, and once for each tick."""
         if self._ticked:
             self._ticked = False
             if self._refits.tick(time.time()):

@@ -1,0 +1,18 @@
+"""Settings for a process that does nothing but run the agent, and runs for years."""
+
+import ctypes
+import gc
+
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
+
+
+def settle_in() -> None:
+    """Call it once the modules are loaded, and before any thread starts."""
+    # The modules stay for good, and a batch's objects die young: neither is worth searching for cycles.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(10_000)
+    # Left alone, glibc keeps each thread's largest burst of memory.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, 128 * 1024)
