@@ -35,11 +35,20 @@ def _running_median(values: Floats, width: int) -> Floats:
 
 
 def sound_readings(life: PastLife, column: int = 0) -> tuple[Floats, Floats]:
-    """The ages and values of one signal, without gaps or wild readings."""
+    """The ages and values of one signal, without gaps or wild readings.
+
+    A few last readings that fall back towards new are left out too: the machine had stopped, or the next
+    part was in before the event was recorded.
+    """
     measured = ~np.isnan(life.values[:, column])
     ages, values = life.ages[measured], life.values[measured, column]
     sound = ~wild(values)
-    return ages[sound], values[sound]
+    ages, values = ages[sound], values[sound]
+    if not len(values):
+        return ages, values
+    wear = values - level_when_new(values)
+    kept = before_renewal(wear * np.sign(wear[np.abs(wear).argmax()]))
+    return (ages[:kept], values[:kept]) if len(ages) - kept <= max(2, kept // 20) else (ages, values)
 
 
 def before_renewal(wear: Floats) -> int:

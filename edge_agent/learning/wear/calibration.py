@@ -65,4 +65,4 @@ def _width(needed: Floats, weights: Floats, lives: int) -> float:
     width = float(np.quantile(needed[helped], aim, weights=weights[helped], method="inverted_cdf"))
     if width < 1:
         width **= lives / (lives + _DOUBT)
-    return round(min(max(width, _NARROWEST), _WIDEST), 3)
+    return round(min(max(width, _NARROWEST), _WIDEST), 2)

@@ -73,7 +73,10 @@ def _phased(fleet: Fleet, forms: Sequence[Form], most: int, rival: float) -> lis
     tried: list[Estimated] = []
     readings = np.quantile([len(path.ages) for path in fleet.paths], 0.75)
     for phases in range(2, min(most, int(readings // READINGS_PER_PHASE)) + 1):
-        tried += estimate(fleet, [replace(form, phases=phases) for form in forms])
+        estimates = estimate(fleet, [replace(form, phases=phases) for form in forms])
+        # A further phase that only one life of many went through is that life's accident.
+        least = min(2, len(fleet.paths)) if phases > 2 else 1
+        tried += [found for found in estimates if found.lives_that_reached(phases) >= least]
         tried.sort(key=penalised_likelihood, reverse=True)
         if not tried or tried[0].form.phases < phases or penalised_likelihood(tried[0]) < rival:
             break

@@ -50,10 +50,13 @@ class Story:
     def findings(self) -> Iterator[str]:
         fleet, calibration = self.fleet, self.calibration
         if self.index:
-            largest = sorted(self.index.shares.items(), key=lambda item: -item[1])[:3]
+            shares = self.index.shares
+            largest = [
+                name for name in sorted(shares, key=lambda name: -shares[name])[:3] if shares[name] > 0
+            ]
             yield (
-                f"The signals are fused into a health index that runs from 0 when new to 1 at failure. "
-                f"Most of it comes from {', '.join(f'{name} ({share:.0%})' for name, share in largest)}."
+                "The signals are fused into a health index that runs from 0 when new to 1 at failure. "
+                f"It leans most on {', '.join(largest)}."
             )
         spread = f", give or take {_figure(fleet.limit.sd)}" if fleet.limit.sd else ""
         end = "failure at" if self._limit_was_learned else "the limit of"
@@ -61,14 +64,20 @@ class Story:
             f"With wear, {self._signal} {'falls' if fleet.falling else 'rises'} from about "
             f"{0 if self.index else _figure(fleet.new_level)} to {end} {_figure(fleet.limit.mean)}{spread}."
         )
-        yield f"Of {len(self.tried)} forms tried, this one predicts best: {self.chosen.form.words}."
+        yield (
+            f"Of {len(self.tried)} forms tried, this one is best by long-range error, fit and simplicity "
+            f"together: {self.chosen.form.words}."
+        )
         yield from self._details()
         if calibration.error is not None:
             change = "widened" if calibration.width > 1 else "narrowed"
+            calibrated = (
+                f", and hold {calibration.coverage:.0%} when {change} by a factor of {calibration.width:.2f}"
+            )
             yield (
                 f"On lives left out of the estimate, it missed the remaining life by {calibration.error:.1%} "
-                f"of a life. Its 90% ranges held {calibration.raw_coverage:.0%} of the truths, and hold "
-                f"{calibration.coverage:.0%} when {change} by a factor of {calibration.width:.2f}."
+                f"of a life. Its 90% ranges held {calibration.raw_coverage:.0%} of the truths"
+                f"{calibrated if calibration.width != 1 else ''}."
             )
         if self.margin:
             yield (
@@ -82,13 +91,14 @@ class Story:
         if isinstance(table, PhasedTable):
             for number, phase in enumerate(table.phase, 1):
                 if phase.until:
-                    seen = sum(len(ages) >= number for ages in (self.chosen.change_ages or {}).values())
+                    seen = self.chosen.lives_that_reached(number + 1)
                     yield (
                         f"Phase {number + 1} begins at about {self._age(phase.until.mean)}, give or take "
                         f"{_figure(phase.until.sd)}. That change was seen in {_lives(seen)}."
                     )
         elif form.curved:
-            yield f"On that scale, wear grows as age to the power {table.exponent:.2f}."
+            wear = "Wear" if form.scale.power == 1 else "On that scale, wear"
+            yield f"{wear} grows as age to the power {table.exponent:.2f}."
         if form.step:
             yield f"Readings are dense, so those within {self._age(form.step)} of each other are averaged."
         if self.chosen.lives < len(self.fleet.paths):

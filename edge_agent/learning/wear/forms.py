@@ -77,6 +77,9 @@ class Estimated:
     error: float = np.nan  # long-range, as a share of the usual life
     change_ages: dict[str, tuple[float, ...]] | None = None
 
+    def lives_that_reached(self, phase: int) -> int:
+        return sum(len(ages) + 1 >= phase for ages in (self.change_ages or {}).values())
+
     def starts_short_of(self, limit: float) -> bool:
         scale, start = self.form.scale, self.table.start
         return start is None or (start.mean - scale.origin) / scale.span < float(scale(np.array(limit)))

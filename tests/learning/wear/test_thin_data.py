@@ -112,3 +112,14 @@ def test_odd_fleets_give_a_valid_monitor_or_a_refusal(seed):
     else:
         check(found.monitor)
         json.dumps([found.log_likelihood, *map(asdict, found.candidates)], allow_nan=False)
+
+
+def test_readings_of_a_stopped_machine_do_not_hide_the_level_at_failure():
+    lives = wiener_lives(8, limit_sd=0.5)
+    stopped = [
+        life(n, [*one.ages, one.end_age + 1, one.end_age + 2], [*one.values[:, 0], 0, 0], failed=True)
+        for n, one in enumerate(lives)
+    ]
+    found = fit(stopped, options())
+    assert found.monitor.limit == fit(lives, options()).monitor.limit
+    assert found.failures == 8 and not found.warnings
