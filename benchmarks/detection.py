@@ -124,9 +124,7 @@ def bearings(data: Path) -> dict[str, Bearing]:
     results = {}
     for name, readings in lives(data, "ims_bearings", "std").items():
         life, end = watch(readings, 0.3), readings[-1][0]
-        calm = max(
-            each.age for each in life.assessments if each.action == "continue" and each.age <= end - 12
-        )
+        calm = max(each.age for each in life.assessments if each.action == "continue")
         early = [each.action for each in life.assessments if each.age <= end / 2]
         results[name] = Bearing(life.at(end - 12).action, end - calm, early)
     return results

@@ -18,6 +18,7 @@ _UNSEEN_DIFFUSION = 9.0  # n readings can't rule out a diffusion of this many no
 _UNEVEN_WEAR = 0.3**2  # the variance of wear between two readings, over its square
 _DRIFT_WALK = 1.5**2  # the drift's variance gains this many squares of it while wear crosses the span
 _MILD = 16.0  # standard deviations of a spike that may be noise
+_MILD_UNREST, _WILD_UNREST = 2.5, 6.0  # recent spikes that are too many
 _UNREST_KEPT = 0.3  # after each block of readings
 _FEW_READINGS = 40  # in a life
 _PRECISION = 1e-9  # of a run's size, so that its evidence can't overflow
@@ -42,7 +43,9 @@ def update(track: Track, age: float, value: float, limit: float) -> Update:
     if due and track.unrest:
         track.unrest *= _UNREST_KEPT
     if due or count <= _YOUNG:
-        changed |= _compare_with_usual(track, noise, limit)
+        readings = 1 if count <= _YOUNG else BLOCK
+        _loosen_drift(track, readings)
+        changed |= _compare_with_usual(track, noise, limit, readings)
     if due or stirring or count <= _YOUNG or track.pace.rise:
         changed |= _review(track, noise, limit)
     return Update.CHANGED if changed else Update.TAKEN
@@ -89,15 +92,19 @@ def _review(track: Track, noise: float, limit: float) -> bool:
     return track.pace.review(belief.age, belief.level, limit, belief.drift, sqrt(noise))
 
 
-def _compare_with_usual(track: Track, noise: float, limit: float) -> bool:
-    """Say whether the level has just left its baseline. The drift then starts again from that rise."""
-    belief, baseline = track.belief, track.baseline
-    age, level, readings = belief.age, belief.level, 1 if track.count <= _YOUNG else BLOCK
-    worn, elapsed = level - track.origin - track.scatter.offset, age - track.origin_age
-    if worn > 0.0 and elapsed > 0.0 and worn > belief.drift * elapsed * 2.0:
-        # The walk goes by the drift, so a drift stuck at 0 would never learn of wear that diffusion took.
+def _loosen_drift(track: Track, readings: int) -> None:
+    """The walk goes by the drift, so a drift stuck near 0 would never learn of wear that diffusion took."""
+    belief = track.belief
+    worn, elapsed = belief.level - track.origin - track.scatter.offset, belief.age - track.origin_age
+    if worn > 0.0 and elapsed > 0.0 and worn > 2.0 * belief.drift * elapsed:
         pace = worn / elapsed
         belief.drift_var += _DRIFT_WALK * pace * pace * min(worn / track.span, 1.0) * readings / track.count
+
+
+def _compare_with_usual(track: Track, noise: float, limit: float, readings: int) -> bool:
+    """Say whether the level has just left its baseline. The drift then starts again from that rise."""
+    belief, baseline = track.belief, track.baseline
+    age, level = belief.age, belief.level
     rise = baseline.take(age, level, limit, noise, readings)
     if rise is None:
         if baseline.count > 4 and track.scatter.offset >= 0.0:
@@ -147,12 +154,13 @@ def _run_to_believe(track: Track) -> int:
 
 
 def _dismiss(track: Track) -> None:
-    """The held readings were spikes. But many mild ones close together mean that the noise has grown."""
+    """The held readings were spikes. But many close together, or an early mild one, mean more noise."""
     miss = track.miss(*track.held[-1])
     track.held.clear()
     track.spikes += 1
     track.unrest += 1.0
-    if track.unrest > (2.5 if miss * miss < _MILD * _MILD * track.noise else 6.0):
+    mild = miss * miss < _MILD * _MILD * track.noise
+    if track.unrest > (_MILD_UNREST if mild else _WILD_UNREST) or (mild and track.count <= 2 * _YOUNG):
         track.scatter.noise += track.noise
 
 
