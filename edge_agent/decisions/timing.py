@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent.decisions.costs import Costs
+from edge_agent.decisions.descent import cheapest_inspection, cheapest_replacement
 from edge_agent.models.base import Floats, Forecast, LevelForecast
 
 _POINTS = 97
@@ -46,7 +48,9 @@ def best_replacement(forecast: Forecast, age: float, median: float, costs: Costs
     """
     if median <= 0:
         return Replacement(0.0, costs.failure / age if age > 1e-100 else None)
-    return Replacement(*_lowest(*cost_curve(forecast, age, median, costs.replace, costs.failure)))
+    life = forecast.ramp()
+    found = life and cheapest_replacement(life, age, median, costs)
+    return Replacement(*found or _lowest(*cost_curve(forecast, age, median, costs.replace, costs.failure)))
 
 
 def best_inspection(
@@ -55,10 +59,13 @@ def best_inspection(
     """The wait Δ ≤ `longest` with the least Σ cost · P(zone after Δ) / Δ. With a step, one at least."""
     if longest <= (step or 1e-100):
         return step or 0.0
+    last = float(math.floor(min(longest / step, 1e15) + 1e-9)) if step else 0.0
+    if wait := _by_descent(forecast, last * step if step else longest, zones, costs, step):
+        return wait
     if step is None:
         waits = longest * _SHARES[1:]
         return _lowest(waits, _inspection_rates(forecast, waits, zones, costs))[0]
-    first, last = 1.0, float(math.floor(min(longest / step, 1e15) + 1e-9))
+    first = 1.0
     while True:
         whole = last - first < _POINTS
         counts = np.arange(first, last + 1) if whole else np.linspace(first, last, _POINTS).round()
@@ -68,13 +75,28 @@ def best_inspection(
         first, last = counts[max(best - 1, 0)], counts[min(best + 1, _POINTS - 1)]
 
 
+def _by_descent(
+    forecast: LevelForecast, longest: float, zones: Sequence[Zone], costs: Costs, step: float | None
+) -> float | None:
+    life, below, ramps = forecast.ramp(), costs.inspect, []
+    if life is None:
+        return None
+    for edge, cost in zones:
+        ramp = forecast.ramp_past(edge)
+        if ramp is None:
+            return None
+        ramps.append((ramp, cost - below))
+        below = cost
+    return cheapest_inspection(life, ramps, longest, costs, step)
+
+
 def _inspection_rates(forecast: LevelForecast, waits: Floats, zones: Sequence[Zone], costs: Costs) -> Floats:
     failed = forecast.cdf(waits)
     expected = costs.inspect + (costs.failure - (zones[-1].cost if zones else costs.inspect)) * failed
-    below = costs.inspect
-    for edge, cost in zones:
-        expected += (cost - below) * np.maximum(forecast.chance_past(edge, waits), failed)
-        below = cost
+    if zones:
+        edges, zone_costs = zip(*zones, strict=True)
+        added = [cost - below for below, cost in pairwise((costs.inspect, *zone_costs))]
+        expected += np.array(added).dot(np.maximum(forecast.chances_past(edges, waits), failed))
     return expected / waits
 
 

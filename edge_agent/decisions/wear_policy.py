@@ -11,6 +11,7 @@ from edge_agent.models.base import Estimate, Forecast, LevelForecast, Limit
 from edge_agent.records import Action, Outlook
 
 _NOTICE_SHARE = 0.1  # of the whole expected life
+_SOON = 0.25  # of the wait that reliability allows
 _Verdict = tuple[Action, Cause | None, str]  # the last is the reason
 
 
@@ -33,6 +34,8 @@ class WearPolicy(Policy):
     def __post_init__(self) -> None:
         edges = (self.maintain_at, self.replace_at, None if self.limit.sd else self.limit.mean)
         self.edges = tuple(edge for edge in edges if edge is not None)
+        self._zones = self._zones_at(self.costs.maintain)
+        self._last_zones = self._zones_at(self.costs.replace)  # with no maintenance left
 
     def advise(self, estimate: Estimate, forecast: Forecast | None, situation: Situation) -> Advice:
         advice = Advice(action="continue", reason="")
@@ -66,24 +69,36 @@ class WearPolicy(Policy):
         return outlook
 
     def _time(self, advice: Advice, forecast: LevelForecast, situation: Situation) -> None:
-        advice.rul_p05 = forecast.quantile(0.05)
+        advice.rul_p05 = early = forecast.quantile(0.05)
         advice.rul_p50 = median = forecast.quantile(0.5)
         advice.rul_p95 = forecast.quantile(0.95)
         if median is not None:
             advice.replace_in, advice.cost_rate = best_replacement(
                 forecast, situation.age, median, self.costs
             )
-        # A nearly worn asset's expected cost has stopped growing, so cost alone would wait longest for it.
-        worn_in = median if self.replace_at is None else forecast.median_wait(self.replace_at)
-        risky_in = forecast.quantile(1 - self.min_reliability)
-        if bounds := [bound for bound in (risky_in, worn_in) if bound is not None]:
-            zones = self._zones(situation)
-            advice.inspect_in = best_inspection(forecast, min(bounds), zones, self.costs, self.inspect_step)
+        risky_in = early if self.min_reliability == 0.95 else forecast.quantile(1 - self.min_reliability)
+        zones = self._last_zones if self._spent(situation) else self._zones
+        advice.inspect_in = self._inspect_in(forecast, risky_in, median, zones)
 
-    def _zones(self, situation: Situation) -> list[Zone]:
-        costs = self.costs
-        maintain = costs.replace if self._spent(situation) else costs.maintain
-        zones = ((self.maintain_at, maintain), (self.replace_at, costs.replace))
+    def _inspect_in(
+        self, forecast: LevelForecast, risky_in: float | None, median: float | None, zones: list[Zone]
+    ) -> float | None:
+        """It comes before the asset is unreliable, and before it is worn.
+
+        A nearly worn asset's expected cost has stopped growing, so cost alone would wait longest for it.
+        """
+        costs, step, worn_at = self.costs, self.inspect_step, self.replace_at
+        if worn_at is not None and risky_in is not None and not forecast.may_reach(worn_at, _SOON * risky_in):
+            # The time until it is worn takes a second forecast, and is seldom the bound that counts.
+            wait = best_inspection(forecast, risky_in, zones, costs, step)
+            if not forecast.may_reach(worn_at, wait):
+                return wait
+        worn_in = median if worn_at is None else forecast.median_wait(worn_at)
+        bounds = [bound for bound in (risky_in, worn_in) if bound is not None]
+        return best_inspection(forecast, min(bounds), zones, costs, step) if bounds else None
+
+    def _zones_at(self, maintain: float) -> list[Zone]:
+        zones = ((self.maintain_at, maintain), (self.replace_at, self.costs.replace))
         return [Zone(edge, cost) for edge, cost in zones if edge is not None]
 
     def _work(self, level: float, wait: float | None, life: str, situation: Situation) -> _Verdict | None:

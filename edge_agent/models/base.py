@@ -5,7 +5,7 @@ falling signals stay inside the model.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
@@ -52,6 +52,23 @@ class Estimate(Struct, kw_only=True, gc=False):
     guessed: bool = False  # the level is that expected of a new or just maintained part, with no reading yet
 
 
+# A chance, and its first two derivatives in the logarithm of the wait.
+RampPoint = tuple[float, float, float]
+
+
+class Ramp(ABC):
+    """A chance that climbs in one smooth S as the wait grows, and is cheap to work out for one wait."""
+
+    width: float  # about the share by which the wait grows while the chance's normal score gains 1
+
+    @abstractmethod
+    def at(self, wait: float) -> RampPoint: ...
+
+    @abstractmethod
+    def near(self, score: float) -> float:
+        """Roughly the wait at which the chance has this normal score; 0 if it is there already."""
+
+
 class Forecast(ABC):
     """The remaining life, given that the asset has not yet failed. A wait is age from now."""
 
@@ -62,6 +79,10 @@ class Forecast(ABC):
     @abstractmethod
     def quantile(self, chance: float) -> float | None:
         """The wait by which failure has this chance, or None if it never does."""
+
+    def ramp(self) -> Ramp | None:
+        """`cdf` as a ramp, if it is one."""
+        return None
 
 
 class LevelForecast(Forecast):
@@ -78,6 +99,18 @@ class LevelForecast(Forecast):
     @abstractmethod
     def median_wait(self, level: float) -> float | None:
         """The median wait to first reach `level`: 0 if past it, None if it may never be reached."""
+
+    def chances_past(self, levels: Sequence[float], waits: Floats) -> Floats:
+        """`chance_past` with a row for each level."""
+        return np.array([self.chance_past(level, waits) for level in levels])
+
+    def may_reach(self, level: float, wait: float) -> bool:
+        """False only if `median_wait` is surely longer than this, which is far cheaper to tell."""
+        return True
+
+    def ramp_past(self, level: float, widening: float = 1.0) -> Ramp | None:
+        """`chance_past` as a ramp, if it is one. The level's spread is multiplied by `widening`."""
+        return None
 
 
 class Model(ABC, Generic[State]):

@@ -111,6 +111,6 @@ class Crossings:
 
 def _running_total(masses: Floats) -> Floats:
     """The trapezoid rule, with its end correction."""
-    total: Floats = masses.cumsum() - 0.5 * masses
+    total: Floats = np.add.accumulate(masses) - 0.5 * masses
     total[1:-1] -= (masses[2:] - masses[:-2]) / 24
     return total

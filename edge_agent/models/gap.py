@@ -10,6 +10,7 @@ from edge_agent.models.base import Limit
 from edge_agent.models.kalman import Belief
 
 _CLEAR = 5.0  # standard deviations beyond which a cut changes nothing
+_SURELY = 6.0  # leaves too little chance beyond for even a very dear failure to weigh
 _APART = 3.0  # of the level, from the floor: beyond that, only one of the two cuts binds
 _NODES, _WEIGHTS = (rule.tolist() for rule in np.polynomial.legendre.leggauss(8))
 
@@ -31,6 +32,15 @@ class Gap(NamedTuple):
         # Past the limit, the gap is a normal's tail, which thins as the cut deepens.
         tail = self.cut_var / (math.sqrt(self.cut_var) + max(self.cut, 0.0))
         return max(self.mean, self.mean + self.cut + tail)
+
+
+def is_clear(belief: Belief, limit: Limit) -> bool:
+    """Whether the gap is simply normal: neither the level nor the floor cuts it."""
+    mean, sd, floor = limit
+    if sd and floor is not None and floor >= mean - _CLEAR * sd:
+        return False
+    gap = mean - belief.level
+    return gap > 0.0 and gap * gap > _SURELY**2 * (belief.level_var + sd * sd)
 
 
 def gaps(belief: Belief, limit: Limit) -> list[tuple[float, Belief, Gap]]:

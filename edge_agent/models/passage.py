@@ -1,17 +1,19 @@
-"""When wear first reaches its limit, given that it has not yet: a grid of waits fitted to each case."""
+"""When wear first reaches its limit, given that it has not yet: a closed form, or else a table."""
 
 import math
 
 import numpy as np
 
-from edge_agent.models.base import Floats, Limit
+from edge_agent.models.base import Floats, Forecast, Limit
 from edge_agent.models.crossings import Crossings
-from edge_agent.models.gap import Gap, gaps
+from edge_agent.models.gap import Gap, gaps, is_clear
 from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.path import run_over, wait_for
-from edge_agent.models.tabulated import FAILED, NEVER, Tabulated
+from edge_agent.models.straight import Passage
+from edge_agent.models.tabulated import FAILED, NEVER, SmoothTable, Tabulated
 
 _LEAST_WIDTH = 1e-6  # of a distribution, relative to its centre
+_WIDEST = 3.0  # for the closed form, whose searches start from the mean drift's wait
 _SHORTEST, _LONGEST = 1e-30, 1e30
 _BEND_THAT_MATTERS = 0.004  # the share of chance that a curved clock may misplace uncorrected
 
@@ -26,13 +28,31 @@ def _grid(points: int, core: float) -> tuple[Floats, Floats]:
 _GRID, _EDGE_GRID = _grid(96, 1.5), _grid(192, 0.04)
 
 
-def first_passage(belief: Belief, motion: Motion, limit: Limit) -> Tabulated:
+def first_passage(belief: Belief, motion: Motion, limit: Limit) -> Forecast:
     """All three are on the scale of wear."""
     if not limit.sd and belief.level >= limit.mean:
         return FAILED
+    if is_straight(belief, motion) and is_clear(belief, limit):
+        gap, diffusion_var = limit.mean - belief.level, motion.diffusion_var
+        gap_var, spread = belief.level_var + limit.sd * limit.sd, 2.0 * belief.covariance + diffusion_var
+        if _SHORTEST < gap < _LONGEST:
+            life = Passage(gap, gap_var, spread, belief.drift, belief.drift_var, diffusion_var)
+            if _LEAST_WIDTH < life.width < _WIDEST:
+                return life
     parts = gaps(belief, limit)
     lives = [_life(given, motion, gap) for _, given, gap in parts]
     return lives[0] if len(lives) == 1 else Tabulated.mixture(lives, [part[0] for part in parts])
+
+
+def is_straight(belief: Belief, motion: Motion) -> bool:
+    """Whether the closed forms hold, and their products stay floats."""
+    return (
+        motion.exponent == 1.0
+        and not motion.walk_var
+        and _SHORTEST < belief.drift < _LONGEST
+        and belief.level_var >= 0.0
+        and belief.covariance >= 0.0
+    )
 
 
 def _life(belief: Belief, motion: Motion, gap: Gap) -> Tabulated:
@@ -58,12 +78,16 @@ def _life(belief: Belief, motion: Motion, gap: Gap) -> Tabulated:
     if motion.diffusion_var < least_diffusion:
         motion = motion._replace(diffusion_var=least_diffusion)
     offsets, steps = _GRID
-    if gap.cut_var and not gap.whole and gap.cut > -3.5 * spread and gap.mean + gap.cut > 1e-3 * size:
+    floored = gap.cut_var and not gap.whole and gap.cut > -3.5 * spread
+    if floored and gap.mean + gap.cut > 1e-3 * size:
         # A floor starts the density abruptly, so the grid is finest there.
         centre = _centre(belief, motion, gap.mean + gap.cut)
         offsets, steps = _EDGE_GRID
     log_waits = math.log(centre) + width * offsets
-    return Tabulated(log_waits, Crossings(belief, motion, gap, np.exp(log_waits), width * steps).first(bent))
+    chances = Crossings(belief, motion, gap, np.exp(log_waits), width * steps).first(bent)
+    if floored or motion.walk_var or width >= 1.0:
+        return Tabulated(log_waits, chances)
+    return SmoothTable(log_waits, chances, width)
 
 
 def _centre(belief: Belief, motion: Motion, gap: float) -> float:

@@ -1,17 +1,19 @@
 """A remaining-life distribution as a table."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from edge_agent.models.base import Floats, Forecast
+from edge_agent.models.base import Floats, Forecast, Ramp, RampPoint
 
 _score_of = NormalDist().inv_cdf
 # The normal scores whose chances round to 0 and to 1.
 _LOWEST, _HIGHEST = -39.0, 9.0
+_PEAK, _ROOT_HALF = 1 / math.sqrt(2 * math.pi), math.sqrt(0.5)
 
 
 class Tabulated(Forecast):
@@ -24,6 +26,8 @@ class Tabulated(Forecast):
     def __init__(self, log_waits: Floats, chances: Floats) -> None:
         self._log_waits = log_waits
         self._scores = np.maximum(np.minimum(ndtri(np.minimum(chances, 1.0)), _HIGHEST), _LOWEST)
+        # Views whose items are plain floats.
+        self._logs_at, self._scores_at = self._log_waits.data, self._scores.data
 
     @classmethod
     def mixture(cls, parts: Sequence["Tabulated"], weights: Sequence[float]) -> "Tabulated":
@@ -35,16 +39,49 @@ class Tabulated(Forecast):
         return chances
 
     def quantile(self, chance: float) -> float | None:
-        scores = self._scores
-        score = _score_of(chance) if 0 < chance < 1 else _HIGHEST if chance > 0 else _LOWEST
-        after = int(scores.searchsorted(score))
+        return self._wait_at(_score_of(chance) if 0 < chance < 1 else _HIGHEST if chance > 0 else _LOWEST)
+
+    def _wait_at(self, score: float) -> float | None:
+        scores, logs = self._scores_at, self._logs_at
+        after = bisect_left(scores, score)
         if after == len(scores):
             return None
         if after == 0:
             return 0.0
-        low, high = scores[after - 1 : after + 1].tolist()
-        early, late = self._log_waits[after - 1 : after + 1].tolist()
+        low, high, early, late = scores[after - 1], scores[after], logs[after - 1], logs[after]
         return math.exp(early + (late - early) * (score - low) / (high - low))
+
+
+class SmoothTable(Tabulated, Ramp):
+    """The table of a life whose density has no step or second peak."""
+
+    def __init__(self, log_waits: Floats, chances: Floats, width: float) -> None:
+        Tabulated.__init__(self, log_waits, chances)
+        self.width = width
+
+    def ramp(self) -> Ramp:
+        return self
+
+    def at(self, wait: float) -> RampPoint:
+        """From the parabola through the three nearest scores."""
+        logs, scores, log = self._logs_at, self._scores_at, math.log(wait + 1e-300)
+        middle = bisect_left(logs, log)
+        if not 1 < middle < len(logs) - 1:
+            return 0.5 * math.erfc(-_ROOT_HALF * scores[0 if middle <= 1 else -1]), 0.0, 0.0
+        middle -= log - logs[middle - 1] < logs[middle] - log
+        early, here, late, score = logs[middle - 1], logs[middle], logs[middle + 1], scores[middle]
+        before = (score - scores[middle - 1]) / (here - early)
+        curve = ((scores[middle + 1] - score) / (late - here) - before) / (late - early)
+        chord = before + curve * (log - early)
+        score += chord * (log - here)
+        slope = max(chord + curve * (log - here), 0.0)
+        height = _PEAK * math.exp(-0.5 * score * score)
+        bend = height * (2.0 * curve - score * slope * slope)
+        return 0.5 * math.erfc(-_ROOT_HALF * score), height * slope, bend
+
+    def near(self, score: float) -> float:
+        wait = self._wait_at(score)
+        return math.inf if wait is None else wait
 
 
 FAILED = Tabulated(np.zeros(1), np.ones(1))
