@@ -101,6 +101,6 @@ class HazardPolicy(Policy):
     def _rate(self, hazard: float, name: str, limit: float) -> str:
         """A hazard of 4.8e-05 means little on the shop floor; its ratio to the limit says more."""
         ratio = hazard / limit
-        digits = digits_to_tell(ratio, 1.0) - 1
+        digits = digits_to_tell(ratio, 1.0) - (not 1 < ratio < 1.1)  # 1.02 must not read as 1
         share = f"{figure(ratio, digits)} times" if ratio >= 1 else f"{figure(100 * ratio, digits)}% of"
         return f"its risk of failure is {share} the {name} limit"

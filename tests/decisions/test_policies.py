@@ -154,6 +154,12 @@ def test_the_hazard_limits_alone_decide():
     assert actions == ["continue", "inspect", "maintain"]
 
 
+@pytest.mark.parametrize(("ratio", "words"), [(1.02, "1.02 times"), (1.53, "1.5 times"), (0.98, "98% of")])
+def test_a_hazard_just_past_its_limit_reads_as_past_it(ratio, words):
+    limit = oil(2000, 25).estimate.hazard / ratio
+    assert words in oil(2000, 25, maintain_hazard=limit).advise().reason
+
+
 def test_an_overhaul_is_due_when_the_hazard_will_reach_its_limit():
     advice = oil(2000, 25, **HAZARDS).advise()
     assert oil(2000 + advice.replace_in, 25).estimate.hazard == approx(7e-5)
