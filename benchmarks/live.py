@@ -104,9 +104,10 @@ def cost_by_assets(rig, few=1000, many=10_000, messages=50_000):
     """The CPU time of a reading, once every asset has had enough readings for its model to be at work."""
     costs = {}
     for assets in (few, many):
-        plant = Plant(assets, per_message=20, apart=0.01)
+        plant = Plant(assets, per_message=50, apart=0.01)
         with rig.agent(assess_every="1h") as agent:
             agent.drain(plant.messages(assets))
+            agent.until_sent()
             plant.per_message = 1
             costs[f"CPU µs/reading at {assets:,} assets"] = (
                 1e6 * agent.drain(plant.messages(messages)).cpu / messages
