@@ -93,7 +93,7 @@ def _best_age(trials: Sequence[Trial], costs: Costs) -> float | None:
 def _cheapest(settings: Floats, edges: Floats, used: Floats, lives: Floats, costs: Costs) -> int | None:
     """The setting with the most use for its cost; None if running to failure is cheaper.
 
-    A life fails under a setting beyond its edge. Edges are blurred by the gaps between them, since the
+    A life fails under a setting beyond its edge. Edges are blurred, since the
     setting that just clears the worst life on record would fail on the next one that is slightly worse.
     """
     blur = max(float(edges.std()) / len(edges) ** 0.5, 1e-9 * float(np.abs(edges).max()), 1e-300)

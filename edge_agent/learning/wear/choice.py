@@ -11,7 +11,7 @@ from edge_agent.learning.wear.forms import Estimated, Form
 from edge_agent.learning.wear.long_range import live_error
 from edge_agent.learning.wear.phased import estimate_phased
 from edge_agent.learning.wear.scales import rescalings
-from edge_agent.learning.wear.steps import fine_step, usual_step
+from edge_agent.learning.wear.steps import fine_step, is_too_slow, usual_step
 from edge_agent.learning.wear.wiener import estimate_wiener
 
 # Penalties are added to the logarithm of the error, so each is about the share by which it must be beaten.
@@ -118,7 +118,8 @@ def _compare_steps(fleet: Fleet, coarse: Estimated, step: float) -> list[Estimat
     forms = [replace(coarse.form, step=step)]
     for found in estimate(fleet, forms) if step != coarse.form.step else []:
         fine = _tested(fleet, found)
-        wins = fine.converged and _log_error(fine) <= _log_error(coarse) + _COARSER_PENALTY
+        as_good = _log_error(fine) <= _log_error(coarse) + _COARSER_PENALTY
+        wins = fine.converged and (as_good or is_too_slow(fleet, coarse.form.step))
         return [fine, coarse] if wins else [coarse, fine]
     return [coarse]
 

@@ -13,6 +13,7 @@ _USUAL_WINDOWS = 32  # in a life, while forms are compared
 _FINE_WINDOWS = 128
 _MOST_READINGS = 400  # in a life that is fitted without averaging
 _LONGEST = 8  # no life may have more than this many times as many
+_MOST_LAG = 1 / 3  # of the range of wear
 _SD_PER_MEDIAN_SIZE = 1.4826
 
 
@@ -24,6 +25,16 @@ def usual_step(fleet: Fleet) -> float:
 def fine_step(fleet: Fleet) -> float:
     """The other step to try: 0 unless readings are very many."""
     return _step(fleet, _MOST_READINGS // 2) and _step(fleet, _FINE_WINDOWS)
+
+
+def is_too_slow(fleet: Fleet, step: float) -> bool:
+    """Whether so much wear comes within one step of failure that an average would lag far behind it."""
+    late = [
+        path.values[-1] - np.interp(path.ages[-1] - step, path.ages, path.values)
+        for path in fleet.paths
+        if path.failed
+    ]
+    return bool(late) and bool(np.median(late) / (fleet.limit.mean - fleet.new_level) > _MOST_LAG)
 
 
 def _step(fleet: Fleet, count: int) -> float:

@@ -9,6 +9,8 @@ from pytest import approx
 from edge_agent.config.fields import LimitTable
 from edge_agent.learning.fit import fit
 from edge_agent.learning.options import Options
+from edge_agent.learning.wear.fleet import fleet_of
+from edge_agent.learning.wear.steps import is_too_slow, usual_step
 from tests.learning.wear.simulated import life, options, phased_lives, wiener_lives
 
 
@@ -161,3 +163,11 @@ def test_units_do_not_matter(per_age, per_value):
     assert other.exponent == approx(model.exponent, rel=1e-3)
     assert other.drift.mean * per_age**other.exponent == approx(model.drift.mean * per_value, rel=1e-2)
     assert other.calibration == approx(model.calibration, rel=0.02)
+
+
+def test_a_step_that_would_lag_behind_a_sudden_failure_is_too_slow():
+    ages = np.arange(1000.0)
+    sudden = fleet_of([life(0, ages, np.interp(ages, [0, 980, 999], [1, 1.2, 10]))], options(10))
+    steady = fleet_of([life(0, ages, np.linspace(1, 10, 1000))], options(10))
+    assert is_too_slow(sudden, usual_step(sudden))
+    assert not is_too_slow(steady, usual_step(steady))
