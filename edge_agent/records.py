@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 from enum import IntEnum
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from msgspec import Struct, field
 from msgspec.structs import asdict
@@ -190,6 +190,11 @@ class Sample(Struct, gc=False):
     level: float | None = None  # the model's level afterwards
 
 
+class MeterReading(NamedTuple):
+    age: float  # as stated
+    time: float | None = None  # None unless the sender stated it
+
+
 class Life(Struct, kw_only=True):
     """One part, from new to its end."""
 
@@ -199,7 +204,7 @@ class Life(Struct, kw_only=True):
     began: float | None = None  # when its history starts
     age_then: float = 0.0  # its age at `began`, where age follows the clock
     meter_at_zero: float | None = None  # the stated age at which it was new; None until known
-    meter_before: float | None = None  # the last stated age of the life before
+    meter_before: MeterReading | None = None  # the last of the life before
     ended: float | None = None
     end_age: float | None = None
     outcome: Outcome | None = None

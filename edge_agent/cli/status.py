@@ -11,10 +11,17 @@ def command(config_file: ConfigFile, as_json: AsJson = False) -> None:
     from edge_agent.cli.work_list import print_alerts, print_work_list
     from edge_agent.config import load_config
     from edge_agent.store import connect, latest_assessments
+    from edge_agent.store.database import NoStateError
     from edge_agent.store.views import Selection, Views
 
     config = load_config(config_file)
-    assessments = latest_assessments(config.state_dir)
+    try:
+        assessments = latest_assessments(config.state_dir)
+    except NoStateError as absence:
+        warn(str(absence))
+        if as_json:
+            print_json([])
+        return
     if as_json:
         print_json([assessment.to_dict() for assessment in assessments])
         return

@@ -7,6 +7,8 @@ from msgspec import Struct, field
 from edge_agent.engine.clocks import TOLERANCE, YEAR
 
 _GAPS_KEPT = 7
+_ALL_ONES = (32767, 65535, 2147483647, 4294967295)
+_BURST_GAP, _LONGEST_BURST = 0.01, 5.0  # seconds
 _USAGE_MEMORY = 28 * 86400.0
 _SPAN_TO_TRUST_ARRIVALS = 600.0
 
@@ -19,6 +21,7 @@ class Odometer(Struct, array_like=True, gc=False):
     anchor_time: float | None = None
     anchor_age: float = 0.0
     running: bool = True
+    readings_at_this_age: int = 0
     gaps: list[float] = field(default_factory=list)
 
     @property
@@ -39,11 +42,11 @@ class Odometer(Struct, array_like=True, gc=False):
 
     def read_clock(self, time: float, units_per_second: float, *, first: bool) -> float:
         """The age at a reading. A clock that has leapt, either way, adds none."""
-        age = self.by_clock(time, units_per_second)
-        seconds = (age - self.age) / units_per_second
         if self.anchor_time is None:
-            self.anchor(time, age)
-        elif seconds < -TOLERANCE or (seconds > YEAR and not first and self._is_leap(seconds, age)):
+            self.anchor_time = time
+        age = self.anchor_age + (time - self.anchor_time) * units_per_second * self.running
+        seconds = (age - self.age) / units_per_second
+        if seconds < -TOLERANCE or (seconds > YEAR and not first and self._is_leap(seconds, age)):
             age = self.age + self.typical_gap
             self.anchor(time, age)
         return age if age > self.age else self.age
@@ -62,16 +65,20 @@ class Odometer(Struct, array_like=True, gc=False):
                 self.gaps.append(age - self.age)
                 if len(self.gaps) > _GAPS_KEPT:
                     del self.gaps[0]
-            self.age = age
+            self.age, self.readings_at_this_age = age, 0
+        self.readings_at_this_age += 1
 
     def is_near_zero(self, stated: float) -> bool:
         meter = self.meter or 0.0
         return stated <= min(0.5 * meter, max(0.1 * meter, 3 * self.usual_gap))
 
-    def carries_on(self, restart: float, stated: float) -> bool:
-        """Whether a stated age follows from a counter's restart rather than from where it stood before."""
-        step = stated - restart
-        return 0 < step <= max((self.meter or 0.0) - stated, 2 * self.usual_gap)
+    def is_no_value(self, stated: float) -> bool:
+        """A register of all ones, far beyond where the meter stood."""
+        return stated in _ALL_ONES and stated > 2 * (self.meter or stated)
+
+    def is_burst(self, seconds_at_this_age: float) -> bool:
+        """Whether undated readings are coming faster than any are measured."""
+        return 0 <= seconds_at_this_age < min(_BURST_GAP * self.readings_at_this_age, _LONGEST_BURST)
 
     def _is_leap(self, seconds: float, age: float) -> bool:
         return age - self.age > 100 * self.usual_gap if self.gaps else seconds > 10 * YEAR

@@ -14,6 +14,11 @@ _RETIRED = Advice(action="continue", reason="Retired from service.")
 _FAILED = Advice(
     action="failed", cause="level", reason="Recorded as failed: replace it, and record the replacement."
 )
+_UNCONFIRMED = Advice(
+    action="inspect",
+    cause="overdue",
+    reason="Measure it again: its only reading is past the limit, and no other has confirmed that.",
+)
 BROKEN = Advice(action="inspect", reason="The monitor failed on these readings, so judge this asset by hand.")
 
 
@@ -76,6 +81,8 @@ def _advise(track: Track) -> tuple[Estimate, Advice]:
         estimate = model.estimate(track.model_state)
         if part.life.outcome:
             return estimate, _RETIRED if part.retired else _FAILED
+        if part.overdue and estimate.level is None and track.watch.direct:
+            return estimate, _UNCONFIRMED
         forecast = model.forecast(track.model_state) if has_forecast(part) else None
         return estimate, track.watch.policy.advise(estimate, forecast, situation(part))
     except Exception as error:

@@ -12,7 +12,8 @@ from edge_agent.records import Life, Reading, Sample, Use
 LATE = Use.LATE  # needed for every reading, and slow to look up
 
 _GAPS_FOR_A_HABIT = 5
-_SHORTEST_SILENCE = 60.0
+_SHORTEST_SILENCE = 30.0
+_FAR_AHEAD, _FAR_BACK = 360 * 86400.0, 3 * YEAR
 _LONGEST_GAP_MEMORY = 30 * 86400.0
 
 
@@ -26,7 +27,9 @@ class Channel(Struct, array_like=True, gc=False):
     life: int = 1
     top_age: float = -math.inf
     top_age_since: float = NO_TIME
+    first_stated: float = math.inf
     latest_stated: float = -math.inf
+    leap: float | None = None  # a time far ahead of those, until the next reading bears it out
 
     heard: float | None = None
     messages: int = 0
@@ -34,6 +37,7 @@ class Channel(Struct, array_like=True, gc=False):
     longest_gap: float = 0.0  # between arrivals: a device may send in batches, or rest at night
     longest_gap_at: float = 0.0
     silent: bool = False
+    behind: float = 0.0  # how old its latest reading was on arrival; 0 for one from staff
 
     lag: Lag | None = None
     clock: Doubt | None = None
@@ -66,19 +70,24 @@ class Channel(Struct, array_like=True, gc=False):
             self._hear(now)
         if sample.use != LATE:
             self._advance(sample)
+            self.behind = now - time if now is not None and arrival.horizon < math.inf else 0.0
         return sample
 
-    def patience(self, silent_after: float | None) -> float:
-        """How long a silence must be to be a fault."""
+    def silent_at(self, expected_since: float, silent_after: float | None) -> float:
+        """When hearing nothing more becomes a fault."""
+        if self.heard is None or silent_after == 0:
+            return math.inf
+        since = max(self.heard, expected_since)
         if silent_after is not None:
-            return silent_after or math.inf
+            return since + silent_after
         if self.messages < _GAPS_FOR_A_HABIT:
             return math.inf
-        return max(10 * self.usual_gap, 2 * self.longest_gap, _SHORTEST_SILENCE)
+        by_its_own_times = max(self.heard - self.behind, expected_since) + 10 * self.usual_gap
+        return max(by_its_own_times, since + max(2 * self.longest_gap, _SHORTEST_SILENCE))
 
     def _believed(self, stated: float, now: float, horizon: float) -> float | None:
-        if stated > horizon:
-            fault = "are dated in the future"
+        if stated > horizon or (stated - self.latest_stated > _FAR_AHEAD and self._leaps_alone(stated, now)):
+            fault = "are dated far ahead"
         elif stated < EARLIEST or (
             self.latest_stated - stated > TOLERANCE and self._went_back(stated, now, horizon)
         ):
@@ -93,11 +102,17 @@ class Channel(Struct, array_like=True, gc=False):
         )
         return None
 
+    def _leaps_alone(self, stated: float, now: float) -> bool:
+        if not 0 < 100 * self.usual_gap < stated - self.latest_stated or stated > now - TOLERANCE:
+            return False
+        before, self.leap = self.leap, stated
+        return before is None or not 0 < stated - before < _FAR_AHEAD
+
     def _went_back(self, stated: float, now: float, horizon: float) -> bool:
         if self.latest_stated > horizon:
             return False
         self.lag = self.lag or Lag(now - stated, now)
-        return self.latest_stated - stated > YEAR or self.lag.is_steady(now - stated, now)
+        return stated < self.first_stated - _FAR_BACK or self.lag.is_steady(now - stated, now)
 
     def _repeats_undated(self, sample: Sample, life: Life, retained: bool, journal: Journal) -> bool:
         age = sample.stated_age
@@ -132,4 +147,6 @@ class Channel(Struct, array_like=True, gc=False):
         self.time, self.ordinal = sample.time, sample.ordinal
         self.value, self.age = sample.value, sample.stated_age
         if sample.dated:
-            self.latest_stated, self.lag = sample.time, None
+            self.latest_stated, self.lag, self.leap = sample.time, None, None
+            if sample.time < self.first_stated:
+                self.first_stated = sample.time

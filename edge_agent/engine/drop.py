@@ -2,42 +2,60 @@
 
 from msgspec import Struct
 
-_READINGS_TO_STAY = 3
+_WORN_FOR = 3  # readings, since a model may follow a spike for one
+_SETTLED_AFTER = 10
 
 
 class Drop(Struct, array_like=True, gc=False):
     """Everything here is in the direction of wear: more is worse."""
 
     fresh: float | None = None  # the best level of this life
-    level: float | None = None  # the latest, or the one before a drop
-    value: float | None = None
+    level: float = 0.0  # the latest, or the one before a drop
+    value: float = 0.0
     scatter: float = 0.0  # the usual step between readings, which spikes barely move
+    readings: int = 0
     worn: int = 0  # readings in a row with the level well on its way to the limit
     run: int = 0
+    patience: int = 3  # it grows each time the level comes back, as that of a machine that stops does
     time: float | None = None  # of the run's first reading
+    floor: float = 0.0  # the run's first value
 
     @property
     def has_stayed(self) -> bool:
-        return self.run >= _READINGS_TO_STAY
+        return self.run >= self.patience
 
     def see(self, value: float, level: float, limit: float, time: float) -> bool:
         """Returns whether this value is part of a drop."""
-        if self.value is not None:
+        is_drop = self.level - value > 3 * self.scatter and self._is_drop(value, limit)
+        if self.readings:
             step, scatter = abs(value - self.value), self.scatter
             self.scatter = 1.2 * scatter if step > 3 * scatter > 0 else 0.9 * (scatter or step) + 0.1 * step
-        self.value = value
-        share = self.share_of_wear(value) if self.worn >= _READINGS_TO_STAY else None
-        if share is not None and share < (0.9 if self.has_stayed else 0.25):
-            self.time = self.time if self.run else time
+        self.value, self.readings = value, self.readings + 1
+        if is_drop:
+            if not self.run:
+                self.time, self.floor = time, value
             self.run += 1
             return True
+        if self.run >= self.patience:
+            self.patience = 10 * self.run
         self.run, self.level = 0, level
         fresh = self.fresh = level if self.fresh is None or level < self.fresh else self.fresh
         self.worn = self.worn + 1 if level - fresh > 0.2 * (limit - fresh) else 0
         return False
 
-    def share_of_wear(self, value: float) -> float | None:
-        """0 at the level of a new part and 1 at the latest. None where noise hides the difference."""
-        if self.level is None or self.fresh is None or self.level - self.fresh <= 3 * self.scatter:
-            return None
-        return (value - self.fresh) / (self.level - self.fresh)
+    def looks_new(self, value: float) -> bool:
+        """Whether a value has lost most of this life's wear, by more than noise would."""
+        if self.fresh is None:
+            return False
+        return self.level - value > max(0.75 * (self.level - self.fresh), 3 * self.scatter)
+
+    def _is_drop(self, value: float, limit: float) -> bool:
+        fall = self.level - value
+        if self.has_stayed:
+            return fall > 0.1 * (self.level - self.floor)
+        if self.worn >= _WORN_FOR:
+            return self.looks_new(value)
+        # A part that was already worn when first heard has never shown its new level.
+        is_unseen = self.fresh is not None and value < self.fresh - 3 * self.scatter
+        is_deep = fall > max(0.5 * (limit - value), 0.25 * abs(self.level))
+        return self.readings >= _SETTLED_AFTER and is_unseen and is_deep

@@ -67,7 +67,6 @@ def _maintain(track: Track, time: float | None, age: float) -> None:
     part.maintenances += 1
     part.odometer.advance(age, is_gap=False)
     part.values, part.fresh = {}, []
-    track.state.equipment.before = part.drop
     part.drop = Drop(scatter=part.drop.scatter)
     _inspect(track, time)
     try:

@@ -24,7 +24,7 @@ def faults(track: Track) -> Iterator[tuple[str, AlertKind, str]]:
         cure = "Check the sensor and its link, or record that the asset is retired."
         yield "silent", "sensor", f"{', '.join(silent)} has gone silent. {cure}"
     if part.drop.has_stayed and not part.life.outcome:
-        cure = "If so, record that. If not, check the sensor and record an inspection."
+        cure = "If so, record that. If not, check the sensor, or set `running` if the machine stops."
         yield "drop", "sensor", f"The level has dropped to that of a new part. Was it replaced? {cure}"
     if part.fallen_ages >= _FALLEN_AGES_TO_TELL:
         cure = "If the part or its meter was changed, record the replacement."
@@ -41,7 +41,7 @@ def silence_deadlines(track: Track) -> Iterator[tuple[Channel, float]]:
     expected = max(track.state.equipment.started, part.renewed)
     for signal in track.watch.signals:
         channel = track.state.channels.get(signal)
-        if channel and channel.heard is not None and not channel.silent:
-            deadline = max(channel.heard, expected) + channel.patience(track.watch.monitor.silent_after)
+        if channel and not channel.silent:
+            deadline = channel.silent_at(expected, track.watch.monitor.silent_after)
             if deadline < math.inf:
                 yield channel, deadline

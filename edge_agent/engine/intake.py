@@ -80,8 +80,8 @@ class Intake:
             return None
         self._fleet.unsaved[track.state_key] = track
         samples = taken.setdefault(track, [])
-        if sample.time < state.part.renewed and sample.dated and sample.use != LATE:
-            logbook.place_early(track, sample, arrival)
+        if sample.time < state.part.renewed and sample.dated and logbook.is_of_an_earlier_part(track, sample):
+            sample.use = LATE
         if sample.use == LATE:
             logbook.keep_late(track, sample)
         else:

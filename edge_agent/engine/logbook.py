@@ -1,21 +1,23 @@
 """Puts an event in its place in a track's history. Staff record events late, and often give no time."""
 
+import math
+
 from msgspec.structs import replace
 
 from edge_agent.engine import events, rows
-from edge_agent.engine.clocks import NO_TIME, Arrival
+from edge_agent.engine.clocks import NO_TIME
 from edge_agent.engine.drop import Drop
 from edge_agent.engine.rebuild import life_at, rebuild
 from edge_agent.engine.track import Track
 from edge_agent.errors import InputError
-from edge_agent.records import Entry, Event, Life, Sample, Use
+from edge_agent.records import Entry, Event, Life, Sample
 
-_JUST_BEFORE = 0.001
-_STILL_WORN = 0.8
+_INSTANT = 0.001
+_IN_STEP, _JUST_HEARD = 5.0, 60.0  # seconds
 
 
 def record(track: Track, event: Event, now: float | None, entry_id: int) -> Event | None:
-    """The event as it was entered, or None if it repeats one."""
+    """The event as it is to be published, or None if it repeats one."""
     rows.release(track)
     state = track.state
     entries = track.journal.entries(*track.key)
@@ -23,24 +25,22 @@ def record(track: Track, event: Event, now: float | None, entry_id: int) -> Even
         return None
     times = [channel.time for channel in state.channels.values()]
     latest = max([NO_TIME, *times, *(entry.event.time or NO_TIME for entry in entries[-1:])])
-    time = event.time if event.time is not None else max(latest, now or NO_TIME)
+    time = event.time if event.time is not None else _time_of_arrival(track, latest, now)
     entry = Entry(entry_id, replace(event, time=time or None), state.part.life.number, None)
     if event.event == "installed" and event.age is not None:
         _install(track, entry, event.age)
-        return entry.event
+        return replace(entry.event, time=event.time or now)
 
     lives = track.journal.lives(*track.key)
     if event.event == "installed" and entry.life > 1 and time < (state.part.life.began or NO_TIME):
         raise InputError("That time lies in an earlier life. Give the age that the part has now instead.")
     entry.event = _placed(track, entry.event, lives, dated=event.time is not None)
-    is_as_it_came = event.time is None and entry.event.time == time
-    state.undated_entry = entry if is_as_it_came and event.event != "inspected" else None
     by_age = entry.event.age is not None and entry.event.age < (state.part.odometer.meter or 0.0)
     if (entry.event.time or NO_TIME) < latest or (by_age and event.time is None):
         _backdate(track, entry, lives)
     else:
         events.apply(track, entry)
-    return entry.event
+    return replace(entry.event, time=event.time or now)
 
 
 def undo(track: Track) -> None:
@@ -50,25 +50,15 @@ def undo(track: Track) -> None:
     if not entries or entries[-1].life < track.state.part.life.number - 1:
         raise InputError("No recorded event ended the latest life, so there is nothing to undo.")
     track.journal.drop_entry(entries[-1])
-    track.state.undated_entry = None
     rebuild(track, entries[-1].life)
 
 
-def place_early(track: Track, sample: Sample, arrival: Arrival) -> None:
-    """Deal with a new reading that is dated before the latest replacement or maintenance.
-
-    It is late, unless that event gave no time and the wear is gone: then the device's clock is behind.
-    """
-    state, watch = track.state, track.watch
-    entry, before = state.undated_entry, state.equipment.before
-    share = before.share_of_wear(watch.sign * sample.value) if before and watch.direct else None
-    may_lag = watch.limit is not None and sample.signal in watch.signals and arrival.checks_clocks
-    if entry and may_lag and (share or 0.0) < _STILL_WORN:
-        entry.event = replace(entry.event, time=sample.time - _JUST_BEFORE)
-        state.undated_entry = None
-        _backdate(track, entry, track.journal.lives(*track.key))
-    elif sample.signal in watch.signals:
-        sample.use = Use.LATE
+def is_of_an_earlier_part(track: Track, sample: Sample) -> bool:
+    """For a new reading that is dated before the latest replacement or maintenance."""
+    part = track.state.part
+    if part.life.number == 1 and not (part.readings or part.maintenances or part.life.outcome):
+        part.renewed = -math.inf  # there is no earlier part, so it is the device's clock that is behind
+    return sample.time < part.renewed and sample.signal in track.watch.signals
 
 
 def keep_late(track: Track, sample: Sample) -> None:
@@ -82,11 +72,24 @@ def keep_late(track: Track, sample: Sample) -> None:
     track.journal.add(sample)
 
 
+def _time_of_arrival(track: Track, latest: float, now: float | None) -> float:
+    """While a device sends readings with old dates, its own time is the one that orders events."""
+    for channel in track.state.channels.values():
+        quiet = (now or NO_TIME) - (channel.heard or NO_TIME)
+        if (
+            channel.behind > _IN_STEP
+            and channel.time >= latest - 1
+            and quiet < max(_JUST_HEARD, channel.behind / 10)
+        ):
+            return latest + _INSTANT
+    return max(latest, now or NO_TIME)
+
+
 def _repeats(track: Track, event: Event, entries: list[Entry]) -> bool:
     alike = [entry for entry in entries if (entry.event.event, entry.event.age) == (event.event, event.age)]
     if event.time is not None:
         # An event may have been moved to just before a reading of its own time.
-        return any(abs((entry.event.time or NO_TIME) - event.time) <= 2 * _JUST_BEFORE for entry in alike)
+        return any(abs((entry.event.time or NO_TIME) - event.time) <= 2 * _INSTANT for entry in alike)
     part = track.state.part
     since = part.life.number - (0 if part.readings else 1)
     return event.age is not None and event.event != "installed" and any(e.life >= since for e in alike)
@@ -109,7 +112,7 @@ def _placed(track: Track, event: Event, lives: list[Life], *, dated: bool) -> Ev
         earlier = (s.time for s in samples if s.stated_age is not None and s.stated_age <= event.age)
         return replace(event, time=max(earlier, default=event.time))
     began = _counter_restart(event, lives, life, samples) or _drop(track, event.time, samples, dated=dated)
-    return event if began is None else replace(event, time=began - _JUST_BEFORE)
+    return event if began is None else replace(event, time=began - _INSTANT)
 
 
 def _counter_restart(event: Event, lives: list[Life], life: Life, samples: list[Sample]) -> float | None:
@@ -129,8 +132,10 @@ def _drop(track: Track, time: float, samples: list[Sample], *, dated: bool) -> f
     drop = Drop()
     for sample in samples:
         if limit is not None and sample.combined is not None and sample.level is not None:
+            if sample.time == time:
+                return time if drop.looks_new(sign * sample.combined) else None
             drop.see(sign * sample.combined, sign * sample.level, sign * limit, sample.time)
-    return time if drop.run and drop.time == time else None
+    return None
 
 
 def _backdate(track: Track, entry: Entry, lives: list[Life]) -> None:

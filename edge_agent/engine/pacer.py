@@ -16,6 +16,7 @@ from edge_agent.records import Assessment, Event
 _SETTLING = 1.0  # how long the rest of a burst, or of a sample's signals, is waited for
 _BACKLOG = 15.0  # how long a broker gets, once it is heard again, to hand over what it queued
 _OVERDUE_GRACE = 60.0
+_CONFIRMATION = 5.0  # how long a lone first reading past the limit waits for a second
 
 
 class Pacer:
@@ -69,12 +70,16 @@ class Pacer:
         pacing = state.pacing
         pacing.assessed_time, pacing.assessed_at, pacing.due_at = assessment.time, now, None
         pacing.assessed_life = assessment.life
-        pacing.overdue_at = (
-            None if state.part.overdue or not assessment.inspect_in else assessment.inspect_due
-        )
-        pacing.inspect_wait = (pacing.overdue_at or 0.0) - max(
-            assessment.time or 0, state.part.looked_time or 0
-        )
+        pacing.overdue_at = None
+        if state.part.overdue:
+            return
+        if assessment.inspect_in and assessment.inspect_due:
+            pacing.overdue_at = assessment.inspect_due
+            pacing.inspect_wait = assessment.inspect_due - max(
+                assessment.time or 0, state.part.looked_time or 0
+            )
+        elif assessment.level is None and not event and track.last_value_is_past_limit:
+            pacing.overdue_at, pacing.inspect_wait = 0.0, _CONFIRMATION
 
     def reconsider(self, track: Track, reason: str, now: float | None) -> None:
         """The grounds of the advice have changed, so an alert that overstates it goes at once."""

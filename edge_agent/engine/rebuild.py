@@ -7,7 +7,6 @@ from copy import copy
 from msgspec.structs import replace
 
 from edge_agent.engine import events, rows
-from edge_agent.engine.ageing import Usage
 from edge_agent.engine.state import Equipment
 from edge_agent.engine.track import Track
 from edge_agent.records import Entry, Life, Sample, Use
@@ -21,7 +20,9 @@ def rebuild(track: Track, first_life: int) -> int:
     entries = [copy(entry) for entry in journal.entries(*track.key) if entry.life >= first_life]
     journal.drop_lives(*track.key, first_life)
 
-    state.equipment = Equipment(usage=state.equipment.usage if first_life > 1 else Usage())
+    known = state.equipment if first_life > 1 else Equipment()  # the earlier lives taught this too
+    gauges = {signal: gauge.habits() for signal, gauge in known.gauges.items()}
+    state.equipment = Equipment(gauges, known.usage)
     state.part.odometer.running = not lives[0].began_stopped
     track.origins = {life.began: life for life in lives if life.installed}
     track.begin(first_life, lives[0].began, lives[0].meter_before)

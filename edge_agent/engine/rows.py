@@ -3,10 +3,11 @@
 from edge_agent.engine.gauge import Gauge
 from edge_agent.engine.state import Row
 from edge_agent.engine.track import Track
-from edge_agent.records import Sample, Use
+from edge_agent.records import Life, MeterReading, Sample, Use
 
 YOUNG = 0.1  # of the life before
 _ROWS_HELD = 16
+_MOMENT = 0.1  # seconds
 
 
 def take(track: Track, samples: list[Sample]) -> None:
@@ -39,7 +40,9 @@ def release(track: Track) -> None:
 def renew(track: Track, time: float | None, stated_age: float | None = None) -> None:
     """Start the next life. Rows that were waiting with an age near 0 are its first."""
     part = track.state.part
-    meter = max(part.odometer.meter or 0.0, stated_age or 0.0) or None
+    meter = MeterReading(stated_age) if stated_age else None
+    if part.odometer.meter and not (stated_age and stated_age >= part.odometer.meter):
+        meter = MeterReading(part.odometer.meter, part.time if track.state.equipment.usage.dated else None)
     if part.life.outcome:
         track.begin(part.life.number + 1, time, meter)
     else:
@@ -68,13 +71,19 @@ def _read_context(track: Track, row: Row) -> None:
 
 
 def _drop_faulty(track: Track, row: Row) -> None:
-    gauges, sound = track.state.equipment.gauges, []
+    watch, gauges, sound = track.watch, track.state.equipment.gauges, []
     for sample in row.samples:
         gauge = gauges.get(sample.signal) or gauges.setdefault(sample.signal, Gauge())
-        if gauge.passes(sample, track.watch):
+        is_sound = gauge.is_valid(sample, watch)
+        # Laboratories round coarsely, and often find nothing, so their repeats are believed.
+        if is_sound and gauge.run and not watch.model.memoryless:
+            is_sound = not gauge.doubts_repeat(sample, looked_wild=track.state.part.set_aside)
+            row.stuck = watch.direct and not is_sound
+        if is_sound or row.stuck:
             sound.append(sample)
         else:
             track.keep([sample], Use.FAULTY)
+        if not is_sound:
             track.suspect = True
     row.samples = sound
 
@@ -97,13 +106,14 @@ def _take_metered(track: Track, row: Row, stated: float) -> None:
     release(track)
     part = track.state.part
     life, odometer = part.life, part.odometer
-    if odometer.meter is not None and stated < odometer.meter:
+    if odometer.meter is not None and (stated < odometer.meter or odometer.is_no_value(stated)):
         _take_fallen(track, row, stated)
         return
     if part.fallen_ages:
         part.restart, part.fallen_ages = [], 0
-    if life.meter_at_zero is None:
-        life.meter_at_zero = _meter_at_zero(track, stated)
+    # A first reading of 0 may be a meter's reboot, so it doesn't settle what the ages count.
+    if life.meter_at_zero is None or (odometer.meter == 0 and not life.installed):
+        life.meter_at_zero = _meter_at_zero(life, row, stated)
         track.journal.put_life(life)
     odometer.meter = stated
     age = max(stated - life.meter_at_zero, 0.0)
@@ -112,19 +122,22 @@ def _take_metered(track: Track, row: Row, stated: float) -> None:
         track.wear(row, max(age, odometer.age) if part.readings or part.maintenances else age)
 
 
-def _meter_at_zero(track: Track, first_stated: float) -> float:
+def _meter_at_zero(life: Life, row: Row, stated: float) -> float:
     """0 where stated ages are the part's own; otherwise they count the machine's hours."""
-    life = track.state.part.life
-    if life.age_then and not life.age_then <= first_stated <= 2 * life.age_then:
-        return first_stated - life.age_then
-    before = life.meter_before or 0.0
-    return before if before <= first_stated < 2 * before else 0.0
+    if life.age_then and not life.age_then <= stated <= 2 * life.age_then:
+        return stated - life.age_then
+    before = life.meter_before
+    if before is None or stated < before.age:
+        return 0.0
+    if not (row.dated and before.time and life.began and before.time + _MOMENT < life.began <= row.time):
+        return before.age
+    return before.age + (stated - before.age) * (life.began - before.time) / (row.time - before.time)
 
 
 def _take_fallen(track: Track, row: Row, stated: float) -> None:
     part = track.state.part
     restart = part.restart[-1].stated_age if part.restart else None
-    if restart is not None and part.odometer.carries_on(restart, stated):
+    if restart is not None and restart < stated < (part.odometer.meter or 0.0):
         # A counter that is reset soon after a recorded replacement tells of that same one.
         is_new = part.odometer.age <= YOUNG * (part.life.meter_at_zero or 0.0)
         if not is_new:
@@ -140,20 +153,26 @@ def _take_fallen(track: Track, row: Row, stated: float) -> None:
 
 
 def _take_undated(track: Track, row: Row) -> None:
-    """Undated readings that queued during an outage are spread over it, at their usual gaps."""
+    """Undated readings that queued during an outage are spread over it, at their usual gaps.
+
+    Those that don't fit, or come before any gap is known, move the level and not the age.
+    """
     part = track.state.part
     held = part.after_gap
     odometer, rate, usual = part.odometer, track.clock_rate(), part.odometer.typical_gap
     since_last = (row.time - (held.time if held else part.time or 0.0)) * rate
     part.catching_up = bool(held or part.catching_up) and since_last < usual / 4
+    latest = odometer.by_clock(row.time, rate)
     if part.catching_up:
         part.after_gap = None
-        latest = odometer.by_clock(row.time, rate)
         for each in (held, row) if held else (row,):
-            track.wear(each, max(odometer.age, min(odometer.age + usual, latest)))
+            fits = odometer.age + 0.75 * usual <= latest
+            track.wear(each, min(odometer.age + usual, latest) if fits else odometer.age)
         return
     release(track)
-    if not row.dated and 0 < 4 * usual < odometer.by_clock(row.time, rate) - odometer.age:
+    if not row.dated and part.readings and odometer.is_burst((latest - odometer.age) / rate):
+        track.wear(row, odometer.age)
+    elif not row.dated and 0 < 4 * usual < latest - odometer.age:
         part.after_gap = row
         track.keep(row.samples, Use.TAKEN)
     else:

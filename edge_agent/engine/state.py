@@ -17,7 +17,7 @@ from edge_agent.engine.doubt import Doubt
 from edge_agent.engine.drop import Drop
 from edge_agent.engine.gauge import Gauge
 from edge_agent.engine.watch import Edition, Watch
-from edge_agent.records import Entry, Life, Sample
+from edge_agent.records import Life, Sample
 
 FORMAT = 1
 
@@ -29,6 +29,7 @@ class Row(Struct, array_like=True, gc=False):
     time: float
     dated: bool
     stated_age: float | None
+    stuck: bool = False  # it counts as a reading, but the model doesn't get it
 
 
 class Part(Struct, array_like=True, gc=False):
@@ -65,7 +66,6 @@ class Equipment(Struct, array_like=True, gc=False):
     meter: float | None = None  # the latest value of `age_signal`
     started: float = 0.0  # when its `running` signal last rose
     error: Doubt | None = None  # the model's or the policy's
-    before: Drop | None = None  # the levels before the latest replacement or maintenance
 
 
 class Pacing(Struct, array_like=True, gc=False):
@@ -92,7 +92,6 @@ class TrackState(Struct, array_like=True, gc=False):
     channels: dict[str, Channel] = field(default_factory=dict)
     pacing: Pacing = field(default_factory=Pacing)
     debounce: Debounce = field(default_factory=Debounce)
-    undated_entry: Entry | None = None  # the latest event, while it has only its time of arrival
     # Signals that were heard while no monitor read them, and the time after which the rebuild takes them.
     adopting: dict[str, float] = field(default_factory=dict)
 

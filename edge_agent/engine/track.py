@@ -13,7 +13,7 @@ from edge_agent.engine.journal import Journal
 from edge_agent.engine.state import Part, Row, TrackState
 from edge_agent.engine.watch import Watch
 from edge_agent.models.base import Update
-from edge_agent.records import Life, Outcome, Sample, Use
+from edge_agent.records import Life, MeterReading, Outcome, Sample, Use
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +49,14 @@ class Track:
         """Whether it must be rebuilt before it is used."""
         return self.state.edition.modelling != self.watch.edition.modelling
 
+    @property
+    def last_value_is_past_limit(self) -> bool:
+        watch = self.watch
+        gauge = self.state.equipment.gauges.get(watch.signals[0]) if watch.direct else None
+        if gauge is None or gauge.value is None or watch.limit is None or not self.state.part.readings:
+            return False
+        return watch.sign * (gauge.value - watch.limit) >= 0
+
     def clock_rate(self) -> float:
         """Age per second, for a reading that states none."""
         unit = self.watch.seconds_per_unit or 1.0
@@ -56,7 +64,7 @@ class Track:
             return 1 / unit
         return self.state.equipment.usage.units_per_second(unit) or 1 / unit
 
-    def begin(self, number: int, time: float | None, meter_before: float | None) -> None:
+    def begin(self, number: int, time: float | None, meter_before: MeterReading | None) -> None:
         """Start a life with no readings."""
         running = self.state.part.odometer.running
         asset, monitor = self.key
@@ -74,13 +82,14 @@ class Track:
         part = self.state.part
         if part.life.outcome is None:
             part.life.outcome, part.life.ended, part.life.end_age = outcome, time, age
-            self.state.equipment.before = part.drop
             self.journal.put_life(part.life)
 
     def wear(self, row: Row, age: float) -> None:
         """Give a row to the model."""
         state, watch = self.state, self.watch
         part, readings = state.part, state.part.readings
+        if row.stuck and state.equipment.gauges[row.samples[0].signal].stuck:
+            age, row.time = part.odometer.age, part.time or row.time  # the advice stays as it last stood
         if not readings:
             self._note_first(row, age)
         elif part.time is not None and (watch.has_context or part.odometer.meter is not None):
@@ -88,7 +97,7 @@ class Track:
         update = level = value = None
         try:
             if watch.direct:
-                value, part.readings = row.samples[0].value, readings + 1
+                value, part.readings = None if row.stuck else row.samples[0].value, readings + 1
             else:
                 value = self._combine(row, age)
             if value is not None:
@@ -107,8 +116,11 @@ class Track:
             zone = bisect_right(watch.edges, sign * level)
             if zone != part.zone or update is _CHANGED:
                 self.urgent, part.zone = True, zone
-        part.set_aside = update is _WILD
-        self.keep(row.samples, _SET_ASIDE if part.set_aside else _TAKEN, age, value, level)
+        if row.stuck:
+            self.keep(row.samples, Use.FAULTY, age)
+        else:
+            part.set_aside = update is _WILD
+            self.keep(row.samples, _SET_ASIDE if part.set_aside else _TAKEN, age, value, level)
 
     def keep(
         self,

@@ -1,6 +1,7 @@
 """Recorded readings and events, from the files that people keep them in."""
 
 import logging
+import time
 from collections.abc import Collection, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,7 @@ __all__ = ["Layout", "Row", "read_history"]
 log = logging.getLogger(__name__)
 
 File = str | PathLike[str]
+_YEAR = 365.25 * 86400
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -56,7 +58,25 @@ def read_history(
         happenings += [line for table in found for line in table.events()]
     _warn_of_near_signals(signals or (), offered, warn)
     _warn_of_near_assets(readings, happenings, warn)
-    return in_order(readings, happenings, warn)
+    return in_order(_believably_dated(readings, happenings, warn), happenings, warn)
+
+
+def _believably_dated(readings: list[Line], events: list[Line], warn: Warn) -> list[Line]:
+    """Without the few readings whose clock was never set, or was years ahead of both today and the rest."""
+    times = sorted(line.time for line in readings if line.time is not None and line.time >= _YEAR)
+    latest = max(time.time(), times[(len(times) - 1) * 3 // 4] if times else 0.0) + 2 * _YEAR
+    wrong = [line for line in readings if line.time is not None and not _YEAR <= line.time <= latest]
+    fatal = [line for line in events if line.time is not None and line.time < _YEAR]
+    if fatal := fatal or (wrong if not times else []):
+        raise fatal[0].sheet.fault(fatal[0].at, "its date is from a clock that was not set. Correct the row")
+    if not wrong:
+        return readings
+    first, others = wrong[0], f" (and {len(wrong) - 1:,} more)" if len(wrong) > 1 else ""
+    warn(
+        f"{first.sheet.place}, row {first.sheet.numbers[first.at]}{others}: left out, as its date is from "
+        "a clock that was not set, or was years ahead. Correct the date to use it."
+    )
+    return [line for line in readings if line.time is None or _YEAR <= line.time <= latest]
 
 
 def _tables(path: Path, finder: HeaderFinder, layout: Layout, warn: Warn) -> Iterator[Table]:

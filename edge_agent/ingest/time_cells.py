@@ -15,7 +15,7 @@ _SMALL_NUMBER = re.compile(r"-?\d{1,7}(?:[.,]\d+)?")
 _CLOCK_ONLY = re.compile(r"\d\d?[:h]\d\d(?![\d/-])(?!.*\d[-/.]\d+[-/.]\d)")
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064, counted from the day below
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-_UNSET_YEARS = (1899, 1900, 1904, 1969, 1970)
+_UNSET_YEARS = (1899, 1900, 1904)  # a spreadsheet's day 0
 
 
 def _text(cell: Cell) -> str:

@@ -17,6 +17,10 @@ _DAMAGED = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _NO_ROOM = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR}
 
 
+class NoStateError(InputError):
+    """No agent has run here yet."""
+
+
 class NoRoomError(InputError):
     """The disk is full, or failing."""
 
@@ -107,8 +111,8 @@ def damaged(path: Path, detail: str) -> InputError:
     )
 
 
-def _absent(path: Path) -> InputError:
-    return InputError(
+def _absent(path: Path) -> NoStateError:
+    return NoStateError(
         f"There is no state in {path.parent} yet. Start `edge-agent run`, or check `state_dir`."
     )
 

@@ -45,4 +45,13 @@ def test_a_file_that_no_monitor_watches_is_an_error(run_cli, tmp_path):
 
 def test_status_before_the_first_run_says_what_to_do(run_cli, tmp_path):
     (tmp_path / "agent.toml").write_text("")
-    assert "edge-agent run" in run_cli("status", "--config", tmp_path / "agent.toml", status=2).stderr
+    done = run_cli("status", "--json", "--config", tmp_path / "agent.toml")
+    assert (json.loads(done.stdout), "edge-agent run" in done.stderr) == ([], True)
+
+
+def test_rows_from_a_wrong_clock_are_left_out_with_a_warning(run_cli, tmp_path):
+    days = ("2026-03-01", "1970-01-01", "2026-03-02", "2096-03-01", "2026-03-03")
+    (tmp_path / "wear.csv").write_text("asset,time,wear\n" + "".join(f"t,{day},0.01\n" for day in days))
+    done = run_cli("replay", tmp_path / "wear.csv", "--config", CONFIG, "--json")
+    assert json.loads(done.stdout.splitlines()[-1])["age"] == 48
+    assert "row 3 (and 1 more): left out" in done.stderr

@@ -91,3 +91,34 @@ def test_a_lone_undated_reading_after_a_silence_keeps_its_age():
     rig.restart()
     rig.wait(2)
     assert (rig.last.readings, rig.last.age) == (11, pytest.approx(30))
+
+
+@pytest.mark.parametrize("first", [None, 41.0, START + 10 * YEAR])
+def test_a_first_reading_with_no_believable_time_does_not_stop_the_age(first):
+    rig = Rig()
+    rig.send(0.0, time=first)
+    for step in range(20):
+        rig.send(0.01 * step, time=START - 100 * DAY + step * HOUR, after=1)
+    assert rig.last.age == pytest.approx(19)
+
+
+def test_one_date_that_is_a_year_ahead_but_not_in_the_future():
+    rig = Rig()
+    for step in range(20):
+        rig.send(0.01 * step, time=START - 3 * YEAR + step * HOUR + (YEAR if step == 10 else 0), after=1)
+    assert (rig.last.readings, rig.last.age) == (20, pytest.approx(19))
+
+
+def test_years_of_history_sent_twice_count_once():
+    rig = Rig(WEAR | {"unit": "months"})
+    for step in [*range(60), *range(60)]:
+        rig.send(0.01 * step, time=START - 6 * YEAR + step * YEAR / 12, after=0.01)
+    assert (rig.last.readings, len(rig.readings), rig.alerts) == (60, 60, [])
+
+
+def test_a_burst_with_no_known_pace_moves_the_level_and_teaches_no_drift():
+    rig = Rig(WEAR | {"model": None})
+    rig.wear(range(60), time=None, gap=0.0005)
+    assert (rig.last.age, rig.last.drift, rig.last.rul_p50, rig.alerts) == (0, None, None, [])
+    rig.wear(range(60, 130), time=None, gap=0.0005)
+    assert rig.last.action == "failed"

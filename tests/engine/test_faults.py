@@ -1,6 +1,6 @@
 import pytest
 
-from tests.engine.rig import DAY, HOUR, WEAR, Rig
+from tests.engine.rig import DAY, HOUR, MODEL, START, WEAR, Rig
 
 
 def test_a_stuck_sensor_is_reported_and_its_values_are_ignored():
@@ -83,3 +83,55 @@ def test_silent_after_sets_the_patience(silent_after, alerts):
     rig.wear(range(10 - 9 * alerts))
     rig.wait(130 if alerts else 10 * DAY)
     assert len(rig.open("sensor")) == alerts
+
+
+@pytest.mark.parametrize("model", [MODEL, None])
+@pytest.mark.parametrize("value", [0.0, 0.99, 1.2])
+def test_a_noisy_sensor_that_sticks_at_any_value_raises_no_wear_alert(value, model):
+    rig = Rig(WEAR | {"model": model and model | {"drift": 0, "start": None}})
+    for step in range(400):
+        rig.send(rig.random.gauss(0.3, 0.01) if step < 20 else value, time=True, after=HOUR)
+    assert [(alert.kind, alert.state) for alert in rig.alerts] == [("sensor", "raised")]
+    assert rig.last.readings == 400
+
+
+@pytest.mark.parametrize("model", [MODEL, None])
+def test_a_smooth_signal_that_steps_past_the_limit_is_believed(model):
+    rig = Rig(WEAR | {"model": model})
+    for step in range(50):
+        rig.send(0.01 * step if step < 40 else 1.2, time=True, after=HOUR)
+    assert (rig.last.action, rig.last.readings, rig.last.age) == ("failed", 50, pytest.approx(49))
+
+
+def test_old_readings_and_then_nothing_is_silence():
+    rig = Rig(WEAR | {"limit": 100})
+    for step in range(10):
+        rig.send(0.01 * step, time=START - DAY + 600 * step, after=0.01)
+    rig.restart()
+    rig.wait(31)
+    assert "silent" in rig.open("sensor")[0].reason
+
+
+def test_a_part_that_was_worn_from_the_first_reading_is_asked_about_too():
+    rig = Rig(WEAR | {"model": None})
+    for step in range(40):
+        rig.send(rig.random.gauss(0.7 if step < 30 else 0.1, 0.005), time=True, after=HOUR)
+    assert "Was it replaced?" in rig.open("sensor")[0].reason
+
+
+def test_a_worn_machine_that_stops_every_night_is_asked_about_once():
+    rig = Rig(WEAR | {"model": None})
+    for step in range(24 * 10):
+        rig.send(rig.random.gauss(0.7 if step % 24 < 16 else 0.05, 0.005), time=True, after=HOUR)
+    assert rig.told("sensor") == [("raised", "inspect"), ("cleared", "inspect")]
+
+
+@pytest.mark.parametrize(("second", "told"), [(None, "inspect"), (0.1, None), (1.3, "failed")])
+def test_a_lone_first_reading_past_the_limit_asks_for_another(second, told):
+    rig = Rig(WEAR | {"model": None})
+    rig.send(1.2)
+    rig.wait(2)
+    if second:
+        rig.send(second)
+    rig.wait(10)
+    assert rig.told() == ([("raised", told)] if told else [])

@@ -137,7 +137,8 @@ def test_a_device_whose_clock_is_behind_still_starts_the_new_life():
     rig.record("replaced")
     for step in range(5):
         rig.send(0.01 * step, time=then + (50 + step) * HOUR, after=1)
-    assert (rig.last.life, rig.last.readings, rig.last.age) == (2, 5, pytest.approx(4, abs=1e-3))
+    assert (rig.last.life, rig.last.readings, rig.last.age) == (2, 5, pytest.approx(5))
+    assert rig.events[0].time == START + 50
 
 
 @pytest.mark.parametrize("first", [False, True])
@@ -325,3 +326,36 @@ def test_an_asset_whose_only_readings_were_faulty_takes_events():
     rig.send(-9999)
     rig.record("inspected")
     assert len(rig.events) == 1
+
+
+@pytest.mark.parametrize(
+    ("events", "life"),
+    [(["failed", "replaced"], 2), (["replaced", "inspected"], 2), (["maintained"], 1)],
+)
+def test_undated_events_keep_their_place_in_replayed_history(events, life):
+    rig = Rig()
+    for step in range(25):
+        for event in events if step == 20 else ():
+            rig.record(event)
+        rig.send(0.01 * (step % 20), time=START - 100 * DAY + step * HOUR, after=0.01)
+    assert rig.last.life == life
+    assert (rig.last.readings, rig.last.age) == pytest.approx((5, 5) if life == 2 else (25, 24))
+
+
+def test_a_meter_is_read_off_at_the_time_of_a_dated_replacement():
+    rig = Rig()
+    for meter in (5000, 5100, 5200):
+        rig.send(0.1, age=meter, time=True, after=100 * HOUR)
+    rig.now += 75 * HOUR
+    rig.record("replaced", time=rig.now)
+    rig.send(0.0, age=0, time=True, after=HOUR)  # the meter reboots
+    rig.send(0.25, age=5300, time=True, after=24 * HOUR)
+    assert (rig.last.life, rig.last.age) == (2, pytest.approx(25))
+
+
+def test_a_full_register_is_no_age():
+    rig = Rig()
+    rig.wear(range(1, 20), meter=0)
+    rig.send(0.2, age=65535, time=True, after=60)
+    rig.wear(range(20, 23), meter=0)
+    assert (rig.last.life, rig.last.age) == (1, 22)

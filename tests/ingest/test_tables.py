@@ -193,7 +193,7 @@ def test_no_hour_is_lost_when_the_clocks_go_back(read, step, arrange):
         ("asset,age,signal,value,unit\nA,1,wear,1,mm\nA,2,wear,900,um\n", "row 3.*one unit"),
         ("asset;age;wear\nA;1;1.234\n", "row 2.*--decimal"),
         ("asset,age,wear\nA,-1,2\n", "row 2: the age -1"),
-        ("asset,time,wear\nA,2026-01-01,2\nA,1970-01-01,3\n", "row 3.*clock that was not set"),
+        ("asset,time,wear\nA,1970-01-01,2\nA,1970-01-02,3\n", "row 2.*clock that was not set"),
         ('asset,age,wear,note\nA,1,2,"open\nA,2,3,x\nA,3,4,y\n', "row 2: a quotation mark"),
         ('{"asset":"A","age":1,"wear":2}\n{"asset":', "row 2: this is not valid JSON"),
         ('{"a":' * 5000, "nested too deeply"),
