@@ -9,6 +9,7 @@ from edge_agent.config import Config
 from edge_agent.engine.outlook import Outlooks
 from edge_agent.errors import InputError
 from edge_agent.ingest.decoder import Decoder
+from edge_agent.records import Changes
 from edge_agent.service.activity import Activity
 from edge_agent.service.batch import Batch
 from edge_agent.service.bell import Bell
@@ -139,7 +140,15 @@ class Loop:
     def _attend(self, pipeline: Pipeline) -> bool:
         """True if staff or an output wait for a commit."""
         self._bell.answer()
-        return pipeline.answer_inbox(time.time()) or self.outputs.wants_commit
+        if pipeline.answer_inbox(time.time()):
+            return True
+        if self.outputs.wants_commit and not self._store.connection.in_transaction:
+            # Committing the batch too would queue more to deliver, and so never let one gather.
+            self._store.transaction.begin()
+            self.outputs.queue(self._store.connection, Changes(), time.time())
+            self._store.transaction.commit()
+            self.outputs.committed()
+        return self.outputs.wants_commit
 
     def _due(self) -> float:
         if self._paced_connection != self.intake.connections:
