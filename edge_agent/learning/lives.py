@@ -90,7 +90,7 @@ def _asset(row: Row) -> str:
 
 def _stand_in(rows: Sequence[Row], options: Options) -> Monitor:
     """A monitor that ages and ends lives as the fitted one will, with a model that costs little."""
-    idle = {"learn": False, "maintenance": None, "policy": {}}
+    idle: dict[str, object] = {"learn": False, "maintenance": None, "policy": {}}
     if options.limit is None or len(options.signals) != 1:
         weights = dict.fromkeys(options.signals, 0.0)
         return options.monitor(model={"kind": "hazard", "shape": 1, "scale": 1, "weights": weights}, **idle)

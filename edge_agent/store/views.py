@@ -237,7 +237,7 @@ class Views:
         )
         return self._list(tuple[int, str], query, asset, monitor)
 
-    def _list(self, kind: type[T] | Any, query: str, *values: object) -> list[T]:
+    def _list(self, kind: type[T], query: str, *values: object) -> list[T]:
         """The rows of a query whose one column, `row`, is JSON."""
         (rows,) = self._connection.execute(f"SELECT group_concat(row) FROM ({query})", values).fetchone()
         return json.decode(f"[{rows or ''}]", type=list[kind])  # type: ignore[valid-type]

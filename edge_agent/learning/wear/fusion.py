@@ -84,4 +84,5 @@ def _covariance(rows: Floats) -> Floats:
     centred = np.nan_to_num(rows - np.nanmean(rows, axis=0))
     covariance: Floats = centred.T @ centred / max(lives - 1, 1)
     doubt = signals / (signals + 10 * lives)
-    return (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance))
+    shrunk: Floats = (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance))
+    return shrunk

@@ -20,7 +20,9 @@ _ORIGINS = np.arange(2, 40) / 10
 def origins(fleet: Fleet, path: Path) -> Floats:
     """The ages from which this life's goal is predicted."""
     ages = _ORIGINS * fleet.usual_life
-    return ages[(ages < min(path.goal_age, path.ages[-1])) & (ages >= path.ages[1]) & (path.weight > 0)]
+    lived = (ages < min(path.goal_age, path.ages[-1])) & (ages >= path.ages[1])
+    usable: Floats = ages[lived & (path.weight > 0)]
+    return usable
 
 
 def mean_error(fleet: Fleet, predicted: Sequence[Floats]) -> Floats:
