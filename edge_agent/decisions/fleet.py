@@ -8,12 +8,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from edge_agent.decisions.costs import Costs
 from edge_agent.models.base import Floats, Limit, Normal
 from edge_agent.models.maintenance import Maintenance
 from edge_agent.models.phased_phase import Phase
+from edge_agent.models.special import ndtr, ndtri
 
 _PATIENCE = 5.0  # typical lives after which an asset that has not worn is replaced anyway
 _NEGLIGIBLE = 1e-4

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc, gammaln
 
 from edge_agent.decisions.costs import Costs
 from edge_agent.decisions.wording import figure
 from edge_agent.models.base import Floats
 from edge_agent.models.hazard import HazardForecast
+from edge_agent.models.special import gammainc, gammaln
 
 # Logarithms of the cumulative hazard, from "all but new" to "surely failed".
 _SPENT = np.linspace(-60.0, 6.0, 6601)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from edge_agent.models.base import Floats, LevelForecast, Ramp, RampPoint
+from edge_agent.models.special import ndtr, ndtri
 
 _LOG_RANGE = 100.0
 

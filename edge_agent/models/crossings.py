@@ -8,12 +8,12 @@ drift. A curved clock and a walking drift each need a correction for passages th
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from edge_agent.models.base import Floats
 from edge_agent.models.gap import Gap
 from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.path import clock_run, walk_moments
+from edge_agent.models.special import ndtr
 
 _PEAK = 1 / math.sqrt(2 * math.pi)
 # The trapezoid rule misses this share of the first step of an integrand that starts as a square root.

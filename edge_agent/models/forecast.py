@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from edge_agent.models.base import Floats, LevelForecast, Limit, Ramp
 from edge_agent.models.kalman import Belief, Motion
 from edge_agent.models.passage import first_passage, is_straight
 from edge_agent.models.path import path_ahead, run_over
 from edge_agent.models.scale import Scale
+from edge_agent.models.special import ndtr, ndtri
 from edge_agent.models.straight import Approach
 
 _OUT_OF_REACH = 1.2  # standard deviations

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from edge_agent.models.base import Limit
 from edge_agent.models.kalman import Belief
+from edge_agent.models.special import ndtr, ndtri
 
 _CLEAR = 5.0  # standard deviations beyond which a cut changes nothing
 _SURELY = 6.0  # leaves too little chance beyond for even a very dear failure to weigh

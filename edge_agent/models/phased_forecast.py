@@ -4,13 +4,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from edge_agent.models.base import Floats, LevelForecast, Limit
 from edge_agent.models.kalman import Belief
 from edge_agent.models.phased_passage import phased_passage
 from edge_agent.models.phased_phase import SCORE_WEIGHTS, Phase, ends_ahead
 from edge_agent.models.scale import Scale
+from edge_agent.models.special import ndtr
 from edge_agent.models.tabulated import FAILED, Tabulated
 
 _BISECTIONS = 40

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, ndtr
 
 from edge_agent.models.base import Floats, Limit
 from edge_agent.models.kalman import Belief
 from edge_agent.models.phased_phase import SCORE_WEIGHTS, Phase
+from edge_agent.models.special import erfcx, ndtr
 
 _REACH = 4.5  # standard deviations that a grid of gaps covers
 _OUT_OF_REACH = 5.5

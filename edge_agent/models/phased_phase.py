@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from edge_agent.models.base import Floats, Normal
+from edge_agent.models.special import log_ndtr, ndtri_exp
 
 # With no end given, a phase ends with this chance while the age grows by a factor of e.
 _UNKNOWN_RATE = 0.05

@@ -8,9 +8,9 @@ from math import erfc, exp, inf, pi, sqrt
 from statistics import NormalDist
 
 import numpy as np
-from scipy.special import dawsn, erfcx, ndtr
 
 from edge_agent.models.base import Floats, Forecast, Ramp, RampPoint
+from edge_agent.models.special import dawsn, erfcx, ndtr
 
 _score_of = NormalDist().inv_cdf
 _PEAK, _ROOT_HALF, _ROOT_PI = 1 / sqrt(2 * pi), sqrt(0.5), sqrt(pi)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from edge_agent.models.base import Floats, Forecast, Ramp, RampPoint
+from edge_agent.models.special import ndtr, ndtri
 
 _score_of = NormalDist().inv_cdf
 # The normal scores whose chances round to 0 and to 1.
