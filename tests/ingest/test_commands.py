@@ -1,4 +1,5 @@
 import json
+from datetime import date, timedelta
 
 import pytest
 
@@ -48,6 +49,7 @@ def test_import_counts_each_sample_once(config, run_cli, request, agent_runs):
 
 def test_import_sends_nothing_of_a_sheet_dated_in_the_future(config, run_cli):
     sheet = config.with_name("lab.csv")
-    sheet.write_text("asset,date,fe\nE7,2025-01-01,1\nE7,2099-01-01,2\n")
+    next_month = date.today() + timedelta(days=30)
+    sheet.write_text(f"asset,date,fe\nE7,2025-01-01,1\nE7,{next_month},2\n")
     assert "in the future" in run_cli("import", sheet, "--config", config, status=2).stderr
     assert not config.with_name("state").exists()
