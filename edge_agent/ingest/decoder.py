@@ -81,7 +81,7 @@ class Decoder:
         for template, source in self._sources:
             if (levels := template.match(topic)) is not None:
                 if isinstance(source, Mapping):
-                    return partial(source.read, source.route(levels, template.origin(topic)))
+                    return source.route(levels, template.origin(topic))
                 return partial(source.read, topic, levels)
         heard = ", ".join(template.filter for template, _ in self._sources[:5])
         raise InputError(f"no [[source]] has this topic. The sources hear {heard or 'nothing'}")

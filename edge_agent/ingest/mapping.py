@@ -4,6 +4,7 @@ A message holds records. A record has an asset, perhaps a time and an age, and o
 """
 
 from dataclasses import replace
+from sys import intern
 from typing import Any
 
 from msgspec import Struct
@@ -14,25 +15,29 @@ from edge_agent.ingest.decoded import Decoded, check_count
 from edge_agent.ingest.formats import FORMATS
 from edge_agent.ingest.names import clean_name, shown
 from edge_agent.ingest.paths import Getter, NameTemplate, first_found, getter
+from edge_agent.ingest.plain import read_plain
 from edge_agent.ingest.quality import doubts, is_good
 from edge_agent.ingest.sender_clock import SenderClock
-from edge_agent.ingest.values import LARGEST, as_age, as_number, is_text
+from edge_agent.ingest.values import as_age, is_text
 from edge_agent.ingest.walk import Rules, Walk, usual_time, value_key
-from edge_agent.records import Reading
 
 _PATH_KEYS = ("records", "asset", "signal", "value", "values", "time", "age", "good")
-_PLAIN_KEYS = frozenset({"value", "time", "age"})
+_NO_LEVELS: dict[str, str] = {}
 
 Scopes = tuple[Any, ...]  # a record, then the message that holds it
 
 
 class Route(Struct, gc=False):
-    """What a topic says. The asset and signal are None where the payload has a part in them."""
+    """The reader of one topic. The asset and signal are None where the payload has a part in them."""
 
+    mapping: "Mapping"
     levels: dict[str, str]
     origin: str
     asset: str | None
     signal: str | None
+
+    def __call__(self, payload: bytes, now: float) -> Decoded:
+        return self.mapping.read(self, payload, now)
 
 
 class Mapping:
@@ -67,29 +72,20 @@ class Mapping:
             for name in (self._asset, self._signal)
         )
         return Route(
-            levels if asset is None or signal is None else {},
-            "" if self._source.merge else origin,
+            self,
+            levels if asset is None or signal is None else _NO_LEVELS,
+            "" if self._source.merge else intern(origin),
             None if asset is None else self._renamed(asset),
             None if signal is None else clean_name(signal, "signal"),
         )
 
     def read(self, route: Route, payload: bytes, now: float) -> Decoded:
-        document = self._paths.parse(payload)
         asset, signal = route.asset, route.signal
         if self._plain and asset and signal:
-            # Most messages are one of these two forms, which need no search.
-            if type(document) in (float, int) and -LARGEST <= document <= LARGEST:
-                return Decoded([Reading(asset, signal, float(document), None, None, route.origin)])
-            if type(document) is dict and _PLAIN_KEYS.issuperset(document):
-                try:
-                    value = as_number(document["value"])
-                    age = as_age(document["age"]) if "age" in document else None
-                    time = self._clock.read(document.get("time"), now, (asset, signal))
-                except (KeyError, InputError):
-                    value = None
-                if value is not None:
-                    return Decoded([Reading(asset, signal, value, time, age, route.origin)])
-        return self._read_records(route, document, now)
+            readings = read_plain(payload, asset, signal, route.origin, self._clock, now)
+            if readings:
+                return Decoded(readings)
+        return self._read_records(route, self._paths.parse(payload), now)
 
     def _read_records(self, route: Route, document: Any, now: float) -> Decoded:
         out, count = Decoded([]), 0
