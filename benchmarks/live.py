@@ -92,11 +92,16 @@ def memory(rig, assets=10_000, monitor="limit only"):
                 agent.drain(plant.messages(assets))
             agent.until_in_influxdb(plant.readings)
             resident.append(agent.memory("VmRSS"))
+        peak = agent.memory("VmHWM")
+        agent.restart()
+        agent.drain(plant.messages(assets))
+        agent.until_in_influxdb(plant.readings)
         return {
             f"MB after {10 * assets:,} readings": resident[0],
             f"MB after {100 * assets:,} readings": resident[1],
             "growth %": 100 * (resident[1] / resident[0] - 1),
-            "peak MB": agent.memory("VmHWM"),
+            "peak MB": peak,
+            "MB after a restart and 10 more each": agent.memory("VmRSS"),
         }
 
 

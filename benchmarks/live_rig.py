@@ -141,6 +141,11 @@ class RunningAgent(Consumer):
         total = self._committed() + len(messages)
         return self._drain(messages, lambda: self._committed() >= total)
 
+    def restart(self):
+        connections = self._process.log.count("Connected to")
+        self._process.restart()
+        self.until(lambda: self._process.log.count("Connected to") > connections)
+
     def until_sent(self):
         self.until(lambda: not self._state.execute("SELECT 1 FROM outbox LIMIT 1").fetchall())
 

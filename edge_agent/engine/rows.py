@@ -110,7 +110,7 @@ def _take_metered(track: Track, row: Row, stated: float) -> None:
         _take_fallen(track, row, stated)
         return
     if part.fallen_ages:
-        part.restart, part.fallen_ages = [], 0
+        part.restart, part.fallen_ages = (), 0
     # A first reading of 0 may be a meter's reboot, so it doesn't settle what the ages count.
     if life.meter_at_zero is None or (odometer.meter == 0 and not life.installed):
         life.meter_at_zero = _meter_at_zero(life, row, stated)
@@ -146,8 +146,8 @@ def _take_fallen(track: Track, row: Row, stated: float) -> None:
         _take_metered(track, row, stated)
         return
     part.fallen_ages += 1
-    waiting = part.restart[1 - _ROWS_HELD :] if stated == restart else []
-    part.restart = [*waiting, row] if part.odometer.is_near_zero(stated) else []
+    waiting = part.restart[1 - _ROWS_HELD :] if stated == restart else ()
+    part.restart = (*waiting, row) if part.odometer.is_near_zero(stated) else ()
     track.keep(row.samples, Use.AGE_FELL)
     track.suspect = True
 

@@ -44,9 +44,9 @@ class Part(Struct, array_like=True, gc=False):
     zone: int = 0
     # Several signals: the latest of each, and those heard since the model last had them all.
     values: dict[str, float] = field(default_factory=dict)
-    fresh: list[str] = field(default_factory=list)
+    fresh: tuple[str, ...] = ()
     # Rows whose meaning the next one decides: a counter near 0, or the first after a long silence.
-    restart: list[Row] = field(default_factory=list)
+    restart: tuple[Row, ...] = ()
     after_gap: Row | None = None
     catching_up: bool = False
     fallen_ages: int = 0  # in a row
@@ -107,6 +107,8 @@ def save(state: TrackState, model_state: Struct) -> bytes:
 def load(data: bytes, watch: Watch) -> tuple[TrackState, Any]:
     """Where the model's state was made for another model, it is a new one, and the edition says so."""
     _, state, model_data = _decode(data)
+    if state.edition == watch.edition:
+        state.edition = watch.edition  # one copy for all assets
     if state.edition.modelling == watch.edition.modelling:
         with suppress(DecodeError):
             return state, msgpack.decode(model_data, type=watch.model.state_type)

@@ -158,15 +158,15 @@ class Track:
     def _combine(self, row: Row, age: float) -> float | None:
         """The value for the model, once each signal is in, or the next round shows that some are missing."""
         part, watch = self.state.part, self.watch
-        signals = [sample.signal for sample in row.samples]
+        signals = tuple(sample.signal for sample in row.samples)
         moved_on = row.stated_age is not None and age > part.odometer.age
         left_short = bool(part.fresh) and (moved_on or any(signal in part.fresh for signal in signals))
         if left_short or not part.fresh:
             part.readings += 1
-            part.fresh = []
+            part.fresh = ()
         part.fresh += signals
         part.values.update((sample.signal, sample.value) for sample in row.samples)
         if len(part.fresh) == len(watch.signals):
-            part.fresh = []
+            part.fresh = ()
         ready = not part.fresh or left_short or watch.model.memoryless
         return watch.model.combine(part.values) if ready else None

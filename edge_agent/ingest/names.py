@@ -29,7 +29,7 @@ def check_length(name: str, of: str) -> None:
         raise InputError(f"the {of} name {shown(name)} is over {MAX_NAME_LENGTH} characters. Shorten it")
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=2000)
 def _clean(text: str, of: str) -> str:
     name = tidy(text)
     if not name:

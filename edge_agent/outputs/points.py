@@ -43,16 +43,17 @@ def nanoseconds(time: float) -> int:
 def reading_lines(gateway: str, samples: Iterable[Sample]) -> list[str]:
     gateway = tag(gateway)
     lines = []
+    asset = signal = series = ""
     time, stamp = math.nan, 0
     for sample in samples:
+        if sample.asset != asset or sample.signal != signal:
+            asset, signal = sample.asset, sample.signal
+            series = f"reading,asset={tag(asset)},gateway={gateway},signal={tag(signal)}"
         if sample.time != time:
             time = sample.time
             stamp = nanoseconds(time)
         age = "" if sample.stated_age is None else f",age={sample.stated_age}"
-        lines.append(
-            f"reading,asset={tag(sample.asset)},gateway={gateway},signal={tag(sample.signal)}"
-            f" value={sample.value}{age} {stamp + sample.ordinal}"
-        )
+        lines.append(f"{series} value={sample.value}{age} {stamp + sample.ordinal}")
     return lines
 
 

@@ -8,6 +8,8 @@ _BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 def percent_encode(name: str, reserved: str) -> str:
     """With the reserved characters, and those that can't be printed, written as in a URL."""
+    if name.isprintable() and set(reserved).isdisjoint(name):
+        return name
     return "".join(
         quote(each, safe="") if each in reserved or not each.isprintable() else each for each in name
     )
