@@ -68,7 +68,7 @@ def _newest(lives: Iterable[Life], monitor: Monitor) -> list[Life]:
 
 def _give_way_to_the_agent() -> None:
     with suppress(OSError):
-        os.nice(19)
+        os.nice(10)  # at the very lowest, a busy machine would starve it past its time limit
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
 

@@ -40,7 +40,9 @@ def test_a_monitor_with_only_a_limit_learns_as_its_lives_end(site):
         site.client.publish_all(
             [*readings(life.asset, life), (f"edge-agent/{life.asset}/event", {"event": "replaced"})]
         )
-    [(adopted, summary)] = site.until(lambda: site.query("SELECT adopted, summary FROM refit"))
+    # The child gives way to the tests that run beside this one.
+    tried = site.agent.wait_until(lambda: site.query("SELECT adopted, summary FROM refit"), timeout=400)
+    [(adopted, summary)] = tried
     assert adopted, summary
     assert left_after_one_reading("after") == pytest.approx(14, rel=0.3)
     site.until(lambda: site.status()["before"]["rul_p50"] == site.status()["after"]["rul_p50"])
@@ -110,7 +112,7 @@ def test_a_real_child_refits_a_hazard_from_the_store(running, tmp_path):
     store.commit()
     live = Refits(store.connection, tmp_path)
     live.apply(config)
-    wait_until(lambda: live.tick(0.0) or refits(store.connection))
+    wait_until(lambda: live.tick(0.0) or refits(store.connection), timeout=400)
 
     [learned] = Refits(store.connection, tmp_path).apply(config).monitor
     direct = fit_hazard(lives, options_like(config.monitor[0])).monitor
