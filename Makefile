@@ -19,7 +19,9 @@ help:
 demo: $(VENV)/.demo
 	$(VENV)/bin/edge-agent demo $(ARGS)
 
+# Tests start the command hundreds of times, so it is compiled once even where Python keeps no bytecode.
 test: $(VENV)/.test
+	$(VENV)/bin/python -m compileall -q edge_agent
 	$(VENV)/bin/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.lint
@@ -29,6 +31,7 @@ lint: $(VENV)/.lint
 	$(VENV)/bin/lint-imports
 
 bench: $(BENCH_VENV)/.bench
+	$(BENCH_VENV)/bin/python -m compileall -q edge_agent
 	$(BENCH_VENV)/bin/python -m benchmarks $(ARGS)
 
 clean:
