@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from sys import intern
 from zlib import crc32
 
 from msgspec import Struct, field, msgpack
@@ -172,7 +173,8 @@ class Engine:
 
     def _restore(self, saved: Iterable[tuple[StateKey, bytes]], sources: int) -> None:
         per_signal = []
-        for (kind, asset, name), data in saved:
+        for key, data in saved:
+            kind, asset, name = map(intern, key)
             if kind in ("track", "dormant"):
                 self._fleet.restore_track(kind, asset, name, data)
             elif kind == "alert":
@@ -186,7 +188,7 @@ class Engine:
             if not is_origin:
                 self._fleet.restore_signal(asset, signal, data)
             elif sources == self._ledger.sources:
-                self._fleet.restore_origin(asset, signal, data.decode())
+                self._fleet.restore_origin(asset, signal, intern(data.decode()))
             else:
                 self._fleet.unsaved[ORIGIN, asset, signal] = None
                 self._desk.clear((asset, ""), ORIGIN, "The sources were changed.", now, quiet=True)

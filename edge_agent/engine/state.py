@@ -6,6 +6,7 @@ defaults; any other change needs a new FORMAT and a migration.
 
 import math
 from contextlib import suppress
+from sys import intern
 from typing import Any
 
 from msgspec import DecodeError, Raw, Struct, field, msgpack
@@ -107,8 +108,11 @@ def save(state: TrackState, model_state: Struct) -> bytes:
 def load(data: bytes, watch: Watch) -> tuple[TrackState, Any]:
     """Where the model's state was made for another model, it is a new one, and the edition says so."""
     _, state, model_data = _decode(data)
+    # Sharing these, in place of their decoded copies, saves memory for each asset.
+    life = state.part.life
+    life.asset, life.monitor = intern(life.asset), watch.name
     if state.edition == watch.edition:
-        state.edition = watch.edition  # one copy for all assets
+        state.edition = watch.edition
     if state.edition.modelling == watch.edition.modelling:
         with suppress(DecodeError):
             return state, msgpack.decode(model_data, type=watch.model.state_type)

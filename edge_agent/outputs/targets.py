@@ -1,7 +1,9 @@
 """Where notifications go: each `[[notify]]` table as an Apprise service."""
 
+import gc
 import logging
 import re
+import sys
 import threading
 from collections import Counter
 
@@ -38,7 +40,7 @@ class Target:
     """`room` is how many characters the title and body of one message may have together."""
 
     def __init__(self, table: Notify, name: str, number: int) -> None:
-        import apprise  # 35 MB, so only where it is used
+        import apprise  # it is large, so only where it is used
 
         # Both libraries log URLs, and a notifier's URL is its password.
         logging.getLogger("apprise").addFilter(_note_and_drop)
@@ -99,3 +101,14 @@ def targets(config: Config) -> list[Target]:
         taken[name] += 1
         found.append(Target(table, name, number))
     return found
+
+
+def unload_unused_services() -> None:
+    """Apprise loads all of its services to read one URL, which costs 8 MB. A Target keeps its own alive."""
+    if apprise := sys.modules.get("apprise"):
+        apprise.NotificationManager().unload_modules()
+        for module in list(sys.modules):
+            if (name := module.removeprefix("apprise.plugins.")) not in (module, "base"):
+                del sys.modules[module]
+                vars(apprise.plugins).pop(name, None)
+        gc.collect()

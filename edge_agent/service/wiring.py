@@ -7,7 +7,7 @@ from threading import Thread
 from edge_agent.config import Config
 from edge_agent.outputs import Outputs
 from edge_agent.outputs.base import DeliveryError
-from edge_agent.outputs.targets import Target, targets
+from edge_agent.outputs.targets import Target, targets, unload_unused_services
 from edge_agent.outputs.wording import Wording
 from edge_agent.records import Alert
 from edge_agent.service.broker import client_id, dial
@@ -16,9 +16,11 @@ from edge_agent.store import state_file
 
 def build_outputs(config: Config, wake: Callable[[], None] = lambda: None) -> Outputs:
     """Not yet started. Raises InputError if one of them can't be used."""
-    return Outputs(
+    outputs = Outputs(
         config, state_file(config.state_dir), lambda role: dial(config.mqtt, client_id(config, role)), wake
     )
+    unload_unused_services()
+    return outputs
 
 
 def notify_directly(config: Config, alert: Alert) -> None:
