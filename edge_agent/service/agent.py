@@ -17,6 +17,7 @@ from edge_agent.service.bell import Bell
 from edge_agent.service.broker import tls_context
 from edge_agent.service.dashboard import Dashboard
 from edge_agent.service.loop import Loop
+from edge_agent.service.memory import give_back
 from edge_agent.service.outage import Outage
 from edge_agent.service.systemd import Systemd
 from edge_agent.service.wiring import notify_directly
@@ -27,6 +28,7 @@ from edge_agent.web import WebServer
 log = logging.getLogger(__name__)
 
 STUCK_AFTER = 30.0
+_TRIM_EVERY = 2.0
 _LOCK_PATIENCE = 3.0  # a command may hold the state for a moment
 
 
@@ -126,7 +128,7 @@ class Agent:
         dashboard.maintain()
         self._systemd.notify("READY=1", "STATUS=")
         self.started.set()
-        next_look = 0.0
+        next_look = next_trim = 0.0
         while not self._stopping:
             loop.turn()
             if self._reloading:
@@ -134,6 +136,9 @@ class Agent:
             if time.monotonic() >= next_look:
                 next_look = time.monotonic() + 0.2
                 self._look_round(loop, dashboard)
+            if time.monotonic() >= next_trim:
+                next_trim = time.monotonic() + _TRIM_EVERY
+                give_back()
         self._systemd.notify("STOPPING=1")
         dashboard.stop()
         loop.close()

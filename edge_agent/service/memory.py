@@ -1,9 +1,10 @@
-"""Settings for a process that does nothing but run the agent, and runs for years."""
+"""The memory of a process that does nothing but run the agent, and runs for years."""
 
 import ctypes
 import gc
 
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
+_C_LIBRARY = ctypes.CDLL(None)
 
 
 def settle_in() -> None:
@@ -13,6 +14,12 @@ def settle_in() -> None:
     gc.freeze()
     gc.set_threshold(10_000)
     # Left alone, glibc keeps each thread's largest burst of memory.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+    if mallopt := getattr(_C_LIBRARY, "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)
         mallopt(_M_MMAP_THRESHOLD, 128 * 1024)
+
+
+def give_back() -> None:
+    """Return to the system what a burst of work left free in the middle of glibc's heap."""
+    if trim := getattr(_C_LIBRARY, "malloc_trim", None):
+        trim(0)
