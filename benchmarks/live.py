@@ -105,20 +105,29 @@ def memory(rig, assets=10_000, monitor="limit only"):
         }
 
 
-def cost_by_assets(rig, few=1000, many=10_000, messages=50_000):
-    """The CPU time of a reading, once every asset has had enough readings for its model to be at work."""
-    costs = {}
-    for assets in (few, many):
+def cost_by_assets(rig, few=1000, many=10_000, messages=50_000, rate=500):
+    """The CPU time of a reading, once every asset has had enough readings for its model to be at work.
+
+    A commit saves each asset that it touches once. In a drain, a small fleet's readings share that cost.
+    """
+
+    def costs(assets):
         plant = Plant(assets, per_message=50, apart=0.01)
         with rig.agent(assess_every="1h") as agent:
             agent.drain(plant.messages(assets))
             agent.until_sent()
             plant.per_message = 1
-            costs[f"CPU µs/reading at {assets:,} assets"] = (
-                1e6 * agent.drain(plant.messages(messages)).cpu / messages
-            )
-    low, high = costs.values()
-    return costs | {"ratio": high / low}
+            drained = agent.drain(plant.messages(messages)).cpu / messages
+            agent.until_sent()
+            cost, readings = agent.hear_steadily(plant, rate, seconds=messages / 5 / rate)
+            return 1e6 * drained, 1e6 * cost.cpu / readings
+
+    figures = {}
+    for pace, low, high in zip(("draining", f"at {rate}/s"), costs(few), costs(many), strict=True):
+        figures[f"CPU µs/reading {pace}, {few:,} assets"] = low
+        figures[f"CPU µs/reading {pace}, {many:,} assets"] = high
+        figures[f"ratio {pace}"] = high / low
+    return figures
 
 
 def idle(rig, assets=10_000, seconds=30):
@@ -136,10 +145,10 @@ def disk(rig, assets=1000, rate=100, seconds=120, commit_every="1s"):
     with rig.agent(storage={"commit_every": commit_every}) as agent:
         agent.drain(plant.messages(assets))
         agent.until_sent()
-        plant.per_message, before, end = 1, plant.readings, time.monotonic() + seconds
-        cost = agent.measure(lambda: rig.publish_steadily(plant, rate, lambda: time.monotonic() > end))
+        plant.per_message = 1
+        cost, readings = agent.hear_steadily(plant, rate, seconds)
     return {
-        "bytes written/reading": cost.written / (plant.readings - before),
+        "bytes written/reading": cost.written / readings,
         "GB/day": cost.written / cost.seconds * 86_400 / 1e9,
     }
 
@@ -157,6 +166,11 @@ def measure(scale=1.0, parts=PARTS):
     def size(full):
         return max(round(full * scale), 2)
 
+    def beside_single(figures):
+        return figures | {
+            "ratio to bare single readings": figures["agent readings/s"] / single["bare messages/s"]
+        }
+
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
         if "drain" in parts or "latency" in parts:
             single = drain(rig, size(1000), size(60_000))
@@ -164,10 +178,9 @@ def measure(scale=1.0, parts=PARTS):
         if "drain" in parts:
             yield "The same, with a given model", drain(rig, size(1000), size(60_000), monitor="given model")
             hundreds = drain(rig, size(1000), size(4000), per_message=100)
-            hundreds["ratio to bare single readings"] = (
-                hundreds["agent readings/s"] / single["bare messages/s"]
-            )
-            yield "Draining 100 readings a message, with only a limit", hundreds
+            yield "Draining 100 readings a message, with only a limit", beside_single(hundreds)
+            given = drain(rig, size(1000), size(4000), per_message=100, monitor="given model")
+            yield "The same, with a given model", beside_single(given)
         if "latency" in parts:
             yield (
                 "Alert latency at half load",

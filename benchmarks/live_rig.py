@@ -141,6 +141,12 @@ class RunningAgent(Consumer):
         total = self._committed() + len(messages)
         return self._drain(messages, lambda: self._committed() >= total)
 
+    def hear_steadily(self, plant, rate, seconds):
+        """The cost, and the number of readings."""
+        before, end = plant.readings, time.monotonic() + seconds
+        cost = self.measure(lambda: self._rig.publish_steadily(plant, rate, lambda: time.monotonic() > end))
+        return cost, plant.readings - before
+
     def restart(self):
         connections = self._process.log.count("Connected to")
         self._process.restart()
