@@ -110,5 +110,18 @@ class Monitor(Table):
     def learns(self) -> bool:
         return self.model is None if self.learn is None else self.learn
 
+    @property
+    def takes_margin(self) -> bool:
+        """Whether a fit may set `replace_at`: for one signal and a fixed limit, with no level given."""
+        levels = (self.policy.replace_at, self.policy.maintain_at, self.maintenance)
+        return bool(self.signal and self.limit and not self.limit.sd) and all(each is None for each in levels)
+
+    def with_margin(self, margin: float) -> Self:
+        """With `replace_at` that far short of the limit, if it takes a margin."""
+        if not (margin and self.limit and self.takes_margin):
+            return self
+        level = self.limit.mean + (margin if self.falling else -margin)
+        return self.model_copy(update={"policy": self.policy.model_copy(update={"replace_at": level})})
+
     def watches(self, asset: str) -> bool:
         return matches(asset, self.assets)

@@ -26,6 +26,7 @@ _SPARE = 0.05  # of the usual life
 class Verdict:
     summary: str
     better: Monitor | None = None
+    margin: float = 0.0  # by which its `replace_at` is short of the limit, where that was learned
 
 
 def options_like(monitor: Monitor) -> Options:
@@ -40,9 +41,16 @@ def options_like(monitor: Monitor) -> Options:
 
 
 def refit(
-    in_use: Monitor, ended: Sequence[PastLife], running: Sequence[PastLife], progress: Progress = no_progress
+    in_use: Monitor,
+    ended: Sequence[PastLife],
+    running: Sequence[PastLife],
+    progress: Progress = no_progress,
+    margin: float = 0.0,
 ) -> Verdict:
-    """The new fit is scored on lives that it has not seen, and the model in use on the same lives."""
+    """The new fit is scored on lives that it has not seen, and the model in use on the same lives.
+
+    The `margin` in use is given apart, so that the new fit learns its own.
+    """
     lives = [*ended, *running]
     try:
         judged = _with_time_to_spare(_with_a_limit_that_was_reached(in_use, ended), ended)
@@ -52,7 +60,7 @@ def refit(
                 f"Nothing changed: {new.scored_lives} of {len(lives)} lives can test a new fit, "
                 f"and {MIN_SCORED_LIVES} are needed."
             )
-        old = score(judged, lives, options_like(judged))
+        old = score(judged.with_margin(margin), lives, options_like(judged))
         figures = _figures(new, old, len(lives))
         if judged.limit and judged.limit != in_use.limit:
             figures += f" Few parts ran to the limit, so both predicted the level {judged.limit.mean:.4g}."
@@ -63,7 +71,7 @@ def refit(
         return Verdict(f"Nothing changed: {error}")
     if not found.converged:
         return Verdict(f"Kept the model in use, since the new fit did not converge. {figures}")
-    return Verdict(f"Adopted a new model. {figures}", found.monitor)
+    return Verdict(f"Adopted a new model. {figures}", found.monitor, _learned_margin(in_use, found.monitor))
 
 
 def is_better(new: Scores, old: Scores) -> bool:
@@ -73,6 +81,11 @@ def is_better(new: Scores, old: Scores) -> bool:
     pairs = [(new.error, old.error), (new.cost_ratio or math.inf, old.cost_ratio or math.inf)]
     gains = any(after < before * (1 - MARGIN) for after, before in pairs)
     return gains and not any(after > before * (1 + MARGIN) for after, before in pairs)
+
+
+def _learned_margin(given: Monitor, fitted: Monitor) -> float:
+    level = fitted.policy.replace_at
+    return abs(given.limit.mean - level) if given.takes_margin and given.limit and level is not None else 0.0
 
 
 def _with_a_limit_that_was_reached(monitor: Monitor, ended: Sequence[PastLife]) -> Monitor:

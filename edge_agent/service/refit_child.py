@@ -30,9 +30,11 @@ def main() -> None:
         if os.getppid() != request.agent:
             sys.exit(1)
 
-    verdict = refit(monitor, *stored_lives(Path(request.state_dir), monitor), stop_if_orphaned)
+    verdict = refit(
+        monitor, *stored_lives(Path(request.state_dir), monitor), stop_if_orphaned, request.margin
+    )
     fitted = verdict.better.model_dump(mode="json", include=learned_keys(monitor)) if verdict.better else {}
-    sys.stdout.buffer.write(json.encode(Answer(verdict.summary, fitted)))
+    sys.stdout.buffer.write(json.encode(Answer(verdict.summary, fitted, verdict.margin)))
 
 
 def stored_lives(state_dir: Path, monitor: Monitor) -> tuple[list[PastLife], list[PastLife]]:

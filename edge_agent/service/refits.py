@@ -34,7 +34,8 @@ class Request(Struct):
     """What the child reads on its standard input."""
 
     state_dir: str
-    monitor: dict[str, Any]  # as it is now in use
+    monitor: dict[str, Any]  # as it is now in use, but for its margin
+    margin: float
     agent: int = field(default_factory=os.getpid)
 
 
@@ -43,6 +44,7 @@ class Answer(Struct):
 
     summary: str
     fitted: dict[str, Any] = field(default_factory=dict)  # empty: keep the monitor as it is
+    margin: float = 0.0
 
 
 def learned_keys(monitor: Monitor) -> set[str]:
@@ -66,7 +68,8 @@ class Refits:
     def apply(self, config: Config) -> Config:
         """The user's configuration, with the adopted fits in place. Later ticks work for its monitors."""
         self._learning = {monitor.name: monitor for monitor in config.monitor if monitor.learns}
-        return config.model_copy(update={"monitor": tuple(map(self._in_use, config.monitor))})
+        monitors = tuple(monitor.with_margin(margin) for monitor, margin in map(self._in_use, config.monitor))
+        return config.model_copy(update={"monitor": monitors})
 
     def tick(self, now: float) -> bool:
         """Start or finish a refit, between transactions. True if `apply` now gives something new."""
@@ -87,17 +90,19 @@ class Refits:
         basis = _basis(monitor)
         return [refit for refit in self._past if refit.monitor == monitor.name and refit.basis == basis]
 
-    def _in_use(self, monitor: Monitor) -> Monitor:
+    def _in_use(self, monitor: Monitor) -> tuple[Monitor, float]:
+        """The monitor with its learned keys, and the margin that goes with them."""
         latest = next((refit for refit in self._history(monitor) if refit.adopted), None)
         if not latest or not monitor.learns:
-            return monitor
+            return monitor, 0.0
+        keys = _keys(monitor) | latest.fitted | {"learn": True}
         try:
-            return parse_config({"monitor": [_keys(monitor) | latest.fitted | {"learn": True}]}).monitor[0]
+            return parse_config({"monitor": [keys]}).monitor[0], latest.margin
         except InputError:
             log.warning(
                 "monitor %r: what it learned does not suit its new settings, and is not used", monitor.name
             )
-            return monitor
+            return monitor, 0.0
 
     def _start_one_that_is_due(self) -> None:
         due = []
@@ -111,7 +116,8 @@ class Refits:
             _, name, ended = min(due)
             monitor = self._learning[name]
             log.info("monitor %r: learning from its stored lives, of which %d have ended", name, ended)
-            self._job = _Job(monitor, ended, Request(str(self._state_dir), _keys(self._in_use(monitor))))
+            in_use, margin = self._in_use(monitor)
+            self._job = _Job(monitor, ended, Request(str(self._state_dir), _keys(in_use), margin))
 
     def _finish(self, job: "_Job", now: float) -> bool:
         answer, name = job.answer.result(), job.monitor.name
@@ -122,6 +128,7 @@ class Refits:
             basis=_basis(job.monitor),
             summary=answer.summary,
             fitted=answer.fitted,
+            margin=answer.margin,
         )
         # If this fails, the job is still here for the next tick.
         add_refit(self._connection, refit)

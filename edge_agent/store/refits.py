@@ -19,6 +19,7 @@ class Refit(Struct, kw_only=True):
     summary: str
     # The keys that take the place of the configured ones; empty where the refit was not adopted.
     fitted: dict[str, Any] = field(default_factory=dict)
+    margin: float = 0.0  # of `replace_at` from the limit: a distance, so that it follows an edited limit
 
     @property
     def adopted(self) -> bool:

@@ -152,6 +152,16 @@ def test_what_was_learned_outlasts_a_new_limit_but_not_a_new_meaning(gateway):
     assert gateway.in_use().model.drift.mean == 0.04
 
 
+def test_a_learned_margin_follows_the_limit_and_yields_to_the_users_levels(gateway):
+    gateway.child(ADOPTS.replace("'summary'", "'margin': 0.05, 'summary'"))
+    gateway.end_lives(4)
+    gateway.settle()
+    assert gateway.in_use().policy.replace_at == pytest.approx(LIMIT - 0.05)
+    assert gateway.in_use(limit=0.9).policy.replace_at == pytest.approx(0.85)
+    assert gateway.in_use(policy={"replace_at": 0.4}).policy.replace_at == 0.4
+    assert gateway.in_use(policy={"maintain_at": 0.4}).policy.replace_at is None
+
+
 def test_a_fit_for_settings_that_were_edited_meanwhile_is_not_used(gateway):
     gateway.end_lives(4)
     gateway.refits.tick(0.0)

@@ -28,9 +28,8 @@ class Margin(NamedTuple):
 
 def margin_for(monitor: Monitor, fleet: Fleet) -> Margin | None:
     """None unless it saves money, and where the monitor has its own levels or an uncertain limit."""
-    levels = (monitor.policy.replace_at, monitor.policy.maintain_at, monitor.maintenance)
     ended = [path for path in fleet.paths if path.failed]
-    if fleet.limit.sd or not monitor.signal or len(ended) < 2 or any(level is not None for level in levels):
+    if not monitor.takes_margin or len(ended) < 2:
         return None
     lives = [
         PastLife(path.name, 1, monitor.signals, path.ages, path.values[:, None], path.goal_age)

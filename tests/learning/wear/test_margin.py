@@ -7,6 +7,7 @@ from edge_agent.config import Monitor
 from edge_agent.config.policy import PolicyTable
 from edge_agent.learning.backtest import score
 from edge_agent.learning.fit import fit
+from edge_agent.learning.refit import refit
 from tests.learning.wear.simulated import life, options, wiener_lives
 
 
@@ -29,6 +30,14 @@ def test_noisy_readings_get_a_replacement_level_that_saves_new_lives(sign):
     scores = score(found.monitor, unseen, asked)
     assert scores.cost_ratio < 1.2
     assert score(without, unseen, asked).missed_failures > scores.missed_failures == 0
+
+
+def test_a_refit_learns_its_own_margin():
+    hasty = {"drift": 0.5, "diffusion": 0.3, "noise": 0.4}
+    in_use = Monitor(name="pump", signal="wear", limit=-10, falling=True, model=hasty)
+    verdict = refit(in_use, noisy_lives(5, 0, -1), [], margin=5)
+    assert 0.4 < verdict.margin < 2, verdict.summary
+    assert in_use.with_margin(verdict.margin).policy == verdict.better.policy
 
 
 def test_none_is_set_where_the_advice_comes_in_time():
