@@ -1,0 +1,78 @@
+"""What each released format stored must open whole. The folders here are never changed."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from edge_agent import Advisor, Reading
+from edge_agent.config import load_config
+from edge_agent.engine import Engine
+from edge_agent.records import Undo
+from edge_agent.store import Store
+from edge_agent.store.database import MIGRATIONS
+from tests.stored.make import END, ENVIRONMENT
+
+FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+KEPT = ("time", "age", "life", "readings", "maintenances", "level", "drift", "phase", "changed_at", "hazard")
+
+
+@pytest.fixture(params=FORMATS, ids=lambda path: path.name)
+def folder(request, tmp_path, monkeypatch):
+    for name, value in ENVIRONMENT.items():
+        monkeypatch.setenv(name, value)
+    return Path(shutil.copytree(request.param, tmp_path / "stored"))
+
+
+def stored_status(folder):
+    return json.loads((folder / "status.json").read_text())
+
+
+def test_the_present_format_has_a_folder():
+    assert len(FORMATS) == len(MIGRATIONS)
+
+
+def test_every_track_and_its_history_open_whole(folder):
+    config = load_config(folder / "agent.toml")
+    with Store(config.state_dir) as store:
+        engine = Engine(config, store.history, store.saved())
+        for stored in stored_status(folder):
+            opened = engine.assessment(stored["asset"], stored["monitor"]).to_dict()
+            assert {key: opened[key] for key in KEPT} == pytest.approx({key: stored[key] for key in KEPT})
+        assert "Part ordered" in [alert.note for alert in engine.open_alerts()]
+        assert [life.outcome for life in store.history.lives("mill-1", "flank-wear")] == [
+            *["replaced"] * 3,
+            None,
+        ]
+        engine.execute(Undo("mill-2", "flank-wear"), END + 7200)
+        assert engine.assessment("mill-2", "flank-wear").readings == 60
+
+
+def test_saved_states_open_with_no_history_to_rebuild_from(folder):
+    config = load_config(folder / "agent.toml")
+    with Store(config.state_dir) as store:
+        for table in ("settled", "recent"):
+            store.transaction.write(f"DELETE FROM {table}")
+        engine = Engine(config, store.history, store.saved())
+        for stored in stored_status(folder):
+            opened = engine.assessment(stored["asset"], stored["monitor"])
+            assert (opened.readings, opened.level) == pytest.approx((stored["readings"], stored["level"]))
+
+
+def test_the_agent_carries_on_and_sends_what_waited(
+    folder, mosquitto, mqtt_client, influxdb, webhook, start_agent
+):
+    addresses = {"MQTT_URL": mosquitto.url, "INFLUXDB_URL": influxdb.url, "NOTIFY_URL": webhook.notify_url}
+    mqtt_client.subscribe("edge-agent/gyro-1/+/assessment")
+    agent = start_agent(folder / "agent.toml", addresses | {"DATABASE": influxdb.name})
+    agent.wait_until(lambda: "Connected to" in agent.log and webhook.messages and influxdb.count() > 1000)
+    mqtt_client.publish("plant/gyro-1/drift_rate", {"value": 0.3, "age": 23})
+    agent.wait_until(lambda: 111 in [record["readings"] for record in mqtt_client.records()])
+    assert agent.stop() == 0
+
+
+def test_a_fitted_monitor_still_forecasts(folder):
+    advisor = Advisor(folder / "fitted.toml")
+    advisor.feed(*(Reading("mill-1", "flank_wear", 0.04 + 0.0095 * age, age=age) for age in range(1, 21)))
+    assert advisor.assessments()[0].rul_p50 == pytest.approx(23, rel=0.15)
