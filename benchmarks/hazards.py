@@ -1,6 +1,6 @@
 """Fit proportional hazards to the Backblaze drives, beside surpyval and lifelines on the same model.
 
-    python -m benchmarks.hazards [FOLDER OF PUBLIC DATA]
+    python -m benchmarks.hazards FOLDER_OF_PUBLIC_DATA
 
 edge-agent is timed on its whole fit, from lives to a monitor, with PCA and the comparison of distributions.
 Each peer is timed on the Weibull fit alone, and is given the intervals ready made.
@@ -81,7 +81,9 @@ def _timed(fit: Callable[[], float]) -> Result:
 
 
 if __name__ == "__main__":
-    results = compare(Path(sys.argv[1] if sys.argv[1:] else "../shared/data"))
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    results = compare(Path(sys.argv[1]))
     for name, (seconds, log_likelihood) in results.items():
         ratio = seconds / results["edge-agent"].seconds
         print(f"{name:<11} {seconds:7.3f} s {ratio:6.1f}x   log-likelihood {log_likelihood:.3f}")

@@ -7,6 +7,8 @@ CPU time of the best of several rounds, and the rounds of the two sides take tur
 """
 
 import warnings
+from functools import partial
+from itertools import count, islice
 from random import Random
 from time import process_time
 
@@ -25,6 +27,8 @@ GIVEN = {
     "drift": {"mean": DRIFT, "sd": DRIFT_SD},
     "diffusion": DIFFUSION,
 }
+CURVED = GIVEN | {"exponent": 1.2, "drift": {"mean": 0.4 * DRIFT, "sd": 0.4 * DRIFT_SD}}
+WALKING = GIVEN | {"drift_walk": DRIFT_SD / 50}
 POLICY = {"maintain_at": 0.7, "replace_at": 0.9}
 
 
@@ -43,13 +47,18 @@ def measure():
     )
     yield "One update", _beside(updates, "ProgPy KalmanFilter.estimate")
 
-    given, learned = _fleet(paths, model=GIVEN), _fleet(paths)
+    fleets = {
+        "given model": _fleet(paths, model=GIVEN),
+        "only a limit": _fleet(paths),
+        "power-law clock": _fleet(paths, model=CURVED),
+        "drift walk": _fleet(paths, model=WALKING),
+    }
     predictors = {
         "ProgPy UnscentedTransformPredictor": peer.unscented,
         "ProgPy MonteCarlo, 100": peer.monte_carlo,
     }
     assessments = _best(
-        predictors | {"given model": lambda: _assess(given), "only a limit": lambda: _assess(learned)},
+        predictors | {name: partial(_assess, fleet) for name, fleet in fleets.items()},
         rounds=3,
     )
     for name in predictors:
@@ -57,7 +66,7 @@ def measure():
         yield "One full assessment, among 1,000", _beside(ours, name)
     yield (
         "Median remaining life of one asset",
-        peer.medians | {"edge-agent": given.assessment("0", "wear").rul_p50},
+        peer.medians | {"edge-agent": fleets["given model"].assessment("0", "wear").rul_p50},
     )
     yield "Cost of a reading in the engine as one life grows", _along_a_life()
 
@@ -101,17 +110,21 @@ def _assess(engine):
     return (process_time() - started) / 1000
 
 
-def _along_a_life(block=5000, blocks=60):
-    """The least cost among the first few blocks of readings, and among the last few."""
-    engine, random, costs = Engine(_config()), Random(0), []
-    for first in range(0, block * blocks, block):
-        readings = [Reading("a", "wear", random.gauss(0.2, NOISE), 1.7e9 + first + k) for k in range(block)]
-        started = process_time()
-        engine.feed(readings)
-        costs.append((process_time() - started) / block)
-        engine.drain()
-    early, late = min(costs[:5]), min(costs[-5:])
-    return {"µs, first 25,000": early * 1e6, "µs, last 25,000 of 300,000": late * 1e6, "ratio": late / early}
+def _along_a_life(block=5000):
+    """A young life and one of 300,000 readings take turns."""
+
+    def costs():
+        engine, random = Engine(_config()), Random(0)
+        for first in count(1.7e9, block):
+            readings = [Reading("a", "wear", random.gauss(0.2, NOISE), first + k) for k in range(block)]
+            started = process_time()
+            engine.feed(readings)
+            yield 1e6 * (process_time() - started) / block
+            engine.drain()
+
+    young, old = costs(), islice(costs(), 300_000 // block, None)
+    best = _best({"µs, young": young.__next__, "µs, after 300,000": old.__next__})
+    return best | {"ratio": best["µs, after 300,000"] / best["µs, young"]}
 
 
 def _best(work, rounds=7):
