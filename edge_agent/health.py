@@ -11,7 +11,7 @@ class Link(Struct, kw_only=True):
 
     name: str  # distinct among the outputs: it labels their metrics
     address: str = ""  # with no password, token or secret path
-    working: bool | None = None  # None until it has been tried
+    working: bool | None = None  # None until a try shows it
     problem: str = ""  # why it is not working
     since: float | None = None  # when `working` last changed
     backlog: int = 0  # messages waiting in its outbox

@@ -117,7 +117,10 @@ class Worker:
             if self._error:
                 log.info("%s works again.", self.output.name)
             self._working, self._since, self._error = True, time.time(), None
-        self._looked |= done.sent or done.again_in is None
+        nothing_waits = not done.sent and done.again_in is None
+        if nothing_waits and self._error:  # no delivery would come to end it
+            self._working, self._since, self._error = None, None, None
+        self._looked |= done.sent or nothing_waits
         if done.refused:
             if time.monotonic() >= self._refusal_until:
                 self._refusal = f"{done.refused[0].reason} The agent page lists what was set aside."
